@@ -1,0 +1,1 @@
+"""The Processing algorithms. Each declares its parameters, reads, calls the engine and writes."""

@@ -1,0 +1,1 @@
+"""Observation equations, datum, iteration, and the solution."""

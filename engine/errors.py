@@ -1,0 +1,45 @@
+"""The failures that the engine reports. Each message names what is at fault and the remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+
+class TrigpointError(Exception):
+    """A failure that the user can mend. `stations` and `rows` hold what the message may only list in part."""
+
+    def __init__(self, message: str, stations: Iterable[str] = (), rows: Iterable[int] = ()) -> None:
+        super().__init__(message)
+        self.stations = tuple(stations)
+        self.rows = tuple(rows)
+
+
+class InputError(TrigpointError):
+    """A file, layer, row or setting cannot be read as it stands."""
+
+
+class NetworkError(TrigpointError):
+    """The observations and the control do not determine the stations."""
+
+
+class AmbiguityError(NetworkError):
+    """More than one set of positions fits the observations."""
+
+
+class ConvergenceError(TrigpointError):
+    """The iteration did not settle."""
+
+
+class Cancelled(Exception):
+    """The user stopped the run."""
+
+
+def listing(items: Sequence[object], most: int = 12, separator: str = ", ") -> str:
+    """The first few items for a message, and a count of the rest."""
+    shown = separator.join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 station', '2 stations'."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

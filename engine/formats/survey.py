@@ -1,0 +1,82 @@
+"""What every reader of a survey file returns: the rows of the station, observation and correlation layers.
+
+Values are metres and decimal degrees; sds are millimetres and arc seconds. None is an empty cell.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ..network.table import Table
+
+
+class StationRow(NamedTuple):
+    name: str
+    east: float | None = None
+    north: float | None = None
+    height: float | None = None
+    role: str = "free"
+    role_h: str = ""
+    sd_east: float | None = None
+    sd_north: float | None = None
+    sd_height: float | None = None
+    code: str = ""
+
+
+class ObservationRow(NamedTuple):
+    type: str
+    at: str  # the layer's `from`
+    to: str = ""
+    back: str = ""
+    value: float | None = None
+    sd: float | None = None
+    set: str = ""
+    hi: float | None = None
+    ht: float | None = None
+    length: float | None = None
+    held: bool = False
+    enabled: bool = True
+    obs: str = ""
+    group: str = ""
+    unknowns: str = ""  # any of "scale", "constant", "swing": extra unknowns that the row's group shares
+    line: int | None = None  # in the file
+
+
+class CorrelationRow(NamedTuple):
+    obs_a: str
+    obs_b: str
+    rho: float
+
+
+class ParcelRow(NamedTuple):
+    name: str
+    rings: Sequence[Sequence[tuple[float, float]]]  # closed, (east, north); the first is the outline
+    recorded: float | None = None  # area, square metres
+    state: str = ""
+
+
+@dataclass(frozen=True)
+class Survey:
+    stations: Sequence[StationRow]
+    observations: Sequence[ObservationRow]
+    correlations: Sequence[CorrelationRow] = ()
+    parcels: Sequence[ParcelRow] = ()
+    crs: str = ""  # where the file names one
+    settings: Mapping[str, float] = field(default_factory=dict)  # adjustnetwork parameters that the file asks for
+
+
+def as_table(name: str, rows: Sequence[Any], kind: Any) -> Table:
+    """Rows of one of the kinds above, with the field names of the layers."""
+    names = ["from" if column == "at" else column for column in kind._fields]
+    cells = zip(*rows) if rows else [()] * len(names)
+    return Table(name, dict(zip(names, cells)), range(1, len(rows) + 1))
+
+
+def as_tables(name: str, survey: Survey) -> tuple[Table, Table, Table]:
+    return (
+        as_table(f"{name} stations", survey.stations, StationRow),
+        as_table(f"{name} observations", survey.observations, ObservationRow),
+        as_table(f"{name} correlations", survey.correlations, CorrelationRow),
+    )

@@ -1,0 +1,1 @@
+"""Map projections and ground-to-grid reductions. The only user of pyproj."""

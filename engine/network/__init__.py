@@ -1,0 +1,1 @@
+"""Stations, observations, units and the reading of tables into them."""

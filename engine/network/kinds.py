@@ -1,0 +1,130 @@
+"""The observation types, in one table. Append to it: solution files store types by name, arrays by position.
+
+An equation takes the vectors (rows, 3) from the station to its target, and returns the computed values and their
+gradients by that vector. An angle is the equation of its foresight less that of its backsight. A type with one end
+gets the station's own coordinates as the vector.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Callable
+
+import numpy as np
+
+Equation = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+_TINY = 1e-18  # m²: keeps a plumb or empty vector from dividing by zero; its gradient is then zero
+
+
+class Space(Enum):
+    """The frame in which a type's vector is measured. On a plane they are all the same."""
+
+    GRID = "grid"  # coordinate differences
+    LEVEL = "level"  # along the level surface at the mean height of the ends
+    SIGHT = "sight"  # the line of sight in the station's horizon, turned to grid north
+    TRUE = "true"  # the same, turned to true north
+    LOCAL = "local"  # the straight vector in the station's east, north and up
+    GEOCENTRIC = "geocentric"
+
+
+def _bearing(d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    east, north = d[:, 0], d[:, 1]
+    square = np.maximum(east * east + north * north, _TINY)
+    return np.arctan2(east, north), np.column_stack([north / square, -east / square, np.zeros(len(d))])
+
+
+def _slope(d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    length = np.sqrt(np.maximum(np.einsum("ij,ij->i", d, d), _TINY))
+    return length, d / length[:, None]
+
+
+def _distance(d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return _slope(d * (1.0, 1.0, 0.0))
+
+
+def _zenith(d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    level, along = _distance(d)
+    square = level * level + d[:, 2] ** 2
+    gradient = along * (d[:, 2] / square)[:, None]
+    gradient[:, 2] = -level / square
+    return np.arctan2(level, d[:, 2]), gradient
+
+
+def _component(axis: int) -> Equation:
+    def equation(d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gradient = np.zeros_like(d)
+        gradient[:, axis] = 1.0
+        return d[:, axis].copy(), gradient
+
+    return equation
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    equation: Equation
+    axes: tuple[int, ...]  # the coordinates that it depends on: 0 east, 1 north, 2 height
+    space: Space
+    weight: str  # the rule in `weights` that gives an empty sd
+    angular: bool = False
+    ends: int = 2
+    oriented: bool = False  # shares an unknown orientation with its set
+    raised: bool = False  # instrument and target heights apply
+    length: bool = False  # positive, and may share a scale and an additive constant
+    swings: bool = False  # may share an azimuth swing
+    aliases: tuple[str, ...] = ()
+
+
+PLAN, HEIGHT, SPATIAL = (0, 1), (2,), (0, 1, 2)
+
+KINDS = (
+    Kind("direction", _bearing, PLAN, Space.SIGHT, "direction", angular=True, oriented=True, aliases=("dir", "hz")),
+    Kind("angle", _bearing, PLAN, Space.SIGHT, "angle", angular=True, ends=3, aliases=("horizontal_angle",)),
+    Kind("azimuth", _bearing, PLAN, Space.GRID, "direction", angular=True, swings=True, aliases=("bearing", "az")),
+    Kind("true_azimuth", _bearing, PLAN, Space.TRUE, "direction", angular=True, swings=True, aliases=("true_az",)),
+    Kind(
+        "distance", _distance, PLAN, Space.LEVEL, "distance", length=True, aliases=("dist", "hd", "horizontal_distance")
+    ),
+    Kind(
+        "slope",
+        _slope,
+        SPATIAL,
+        Space.SIGHT,
+        "distance",
+        raised=True,
+        length=True,
+        aliases=("slope_distance", "s_distance"),
+    ),
+    Kind(
+        "zenith",
+        _zenith,
+        SPATIAL,
+        Space.SIGHT,
+        "zenith",
+        angular=True,
+        raised=True,
+        aliases=("zenith_angle", "z_angle"),
+    ),
+    Kind("dh", _component(2), HEIGHT, Space.GRID, "levelling", aliases=("height_difference", "levelling", "leveling")),
+    Kind("de", _component(0), (0,), Space.LOCAL, "vector", raised=True),
+    Kind("dn", _component(1), (1,), Space.LOCAL, "vector", raised=True),
+    Kind("du", _component(2), HEIGHT, Space.LOCAL, "vector", raised=True),
+    Kind("dx", _component(0), SPATIAL, Space.GEOCENTRIC, "vector", raised=True),
+    Kind("dy", _component(1), SPATIAL, Space.GEOCENTRIC, "vector", raised=True),
+    Kind("dz", _component(2), SPATIAL, Space.GEOCENTRIC, "vector", raised=True),
+    Kind("east", _component(0), (0,), Space.GRID, "none", ends=1, aliases=("easting",)),
+    Kind("north", _component(1), (1,), Space.GRID, "none", ends=1, aliases=("northing",)),
+    Kind("height", _component(2), HEIGHT, Space.GRID, "none", ends=1, aliases=("elevation",)),
+)
+
+CODE = {kind.name: code for code, kind in enumerate(KINDS)}
+ANGULAR = np.array([kind.angular for kind in KINDS])
+ENDS = np.array([kind.ends for kind in KINDS])
+IS_LENGTH = np.array([kind.length for kind in KINDS])
+IN_PLAN = np.array([kind.axes != HEIGHT for kind in KINDS])
+IN_HEIGHT = np.array([2 in kind.axes for kind in KINDS])
+
+
+def is_kind(kinds: np.ndarray, *names: str) -> np.ndarray:
+    return np.array([kind.name in names for kind in KINDS])[kinds]

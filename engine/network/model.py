@@ -1,0 +1,196 @@
+"""A network as frozen columns: metres, radians, east-north-up. NaN is a value that is not known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum, IntFlag
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .kinds import ANGULAR, KINDS
+from .units import Units
+
+Columns = TypeVar("Columns", "Stations", "Observations", "Correlations")
+
+
+class Role(IntEnum):
+    FREE = 0
+    FIXED = 1
+    WEIGHTED = 2
+    DATUM = 3
+
+
+class Extra(IntFlag):
+    """Unknowns that a group of observations may share."""
+
+    SCALE = 1
+    CONSTANT = 2
+    SWING = 4
+
+
+@dataclass(frozen=True)
+class Stations:
+    name: np.ndarray  # objects (str)
+    xyz: np.ndarray  # (n, 3)
+    role: np.ndarray
+    role_h: np.ndarray
+    sd: np.ndarray  # (n, 3), of weighted stations
+    row: np.ndarray  # index into the station table; -1 for a name that only observations give
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    @property
+    def roles(self) -> np.ndarray:
+        """(n, 3): the role of each coordinate."""
+        return np.column_stack([self.role, self.role, self.role_h])
+
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.name.tolist())}
+
+
+@dataclass(frozen=True)
+class Observations:
+    kind: np.ndarray  # index into KINDS
+    at: np.ndarray  # station indices; -1 where the type has no such end
+    to: np.ndarray
+    back: np.ndarray
+    value: np.ndarray  # NaN in a design
+    sd: np.ndarray  # NaN: from the instrument
+    set: np.ndarray  # directions with one number share an orientation; -1 for other types
+    hi: np.ndarray
+    ht: np.ndarray
+    length: np.ndarray  # levelled
+    held: np.ndarray
+    enabled: np.ndarray
+    label: np.ndarray  # objects (str)
+    group: np.ndarray  # index into Network.groups
+    extras: np.ndarray  # Extra bits
+    source: np.ndarray  # index into Network.sources; -1 for rows that the program made
+    row: np.ndarray  # the row number in that source
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    @property
+    def angular(self) -> np.ndarray:
+        return ANGULAR[self.kind]
+
+
+@dataclass(frozen=True)
+class Correlations:
+    a: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # observation indices, each pair once
+    b: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    rho: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """How the engine's coordinates relate to those of the layers. `geodesy.frames` makes and applies it."""
+
+    crs: str = ""  # WKT of the layers; empty without a CRS
+    grid: str = ""  # the projection that the engine works in; empty on a plane that has no place on the Earth
+    name: str = ""
+    geographic: bool = False  # the layers hold longitude and latitude, and `grid` is a local projection
+    axes: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 1.0)  # grid (x, y) to metres (east, north), by rows
+
+
+@dataclass(frozen=True)
+class Network:
+    stations: Stations
+    observations: Observations
+    correlations: Correlations = field(default_factory=Correlations)
+    groups: tuple[str, ...] = tuple(kind.name for kind in KINDS)
+    sources: tuple[str, ...] = ()
+    units: Units = Units()  # the user's, for messages and outputs
+    frame: Frame = Frame()
+
+    def with_stations(self, **columns: np.ndarray) -> Network:
+        return replace(self, stations=replace(self.stations, **columns))
+
+    def with_observations(self, **columns: np.ndarray) -> Network:
+        return replace(self, observations=replace(self.observations, **columns))
+
+    def without(self, rows: Any) -> Network:
+        """The same network with these observations disabled."""
+        enabled = self.observations.enabled.copy()
+        enabled[rows] = False
+        return self.with_observations(enabled=enabled)
+
+    def names(self, stations: Any) -> list[str]:
+        return list(self.stations.name[stations])
+
+    def describe(self, i: int) -> str:
+        """An observation in words, with the place where the user finds it."""
+        o, name = self.observations, self.stations.name
+        kind = KINDS[o.kind[i]]
+        if kind.ends == 1:
+            text = f"{kind.name} of {name[o.at[i]]}"
+        elif kind.ends == 2:
+            text = f"{kind.name} {name[o.at[i]]} to {name[o.to[i]]}"
+        else:
+            text = f"{kind.name} at {name[o.at[i]]} from {name[o.back[i]]} to {name[o.to[i]]}"
+        if o.source[i] < 0:
+            return text
+        label = "" if o.label[i].split(":")[0] == str(o.row[i]) else f", obs {o.label[i]}"
+        return f"{text} ('{self.sources[o.source[i]]}', row {o.row[i]}{label})"
+
+
+def make_stations(name: Any, xyz: Any, **columns: Any) -> Stations:
+    """Stations from the columns given, free unless stated. `xyz` may have two columns."""
+    n = len(name)
+    given = np.asarray(xyz, float).reshape(n, -1) if n else np.zeros((0, 3))
+    full = np.full((n, 3), np.nan)
+    full[:, : given.shape[1]] = given
+    role = _column(columns.get("role", Role.FREE), n, np.int8)
+    role_h = columns.get("role_h", np.where(np.isnan(full[:, 2]), Role.FREE, role))
+    return Stations(
+        name=_column(name, n, object),
+        xyz=full,
+        role=role,
+        role_h=_column(role_h, n, np.int8),
+        sd=np.array(np.broadcast_to(columns.get("sd", np.nan), (n, 3)), float),
+        row=_column(columns.get("row", np.arange(n)), n, np.int32),
+    )
+
+
+def make_observations(kind: Any, at: Any, to: Any, **columns: Any) -> Observations:
+    """Observations from the columns given; scalars are repeated. By default a station has one direction set."""
+    n = len(at)
+    kind = _column(kind, n, np.int8)
+    oriented = np.array([entry.oriented for entry in KINDS])[kind]
+    if "label" not in columns:
+        columns["label"] = [str(i) for i in range(1, n + 1)]
+    defaults: dict[str, tuple[Any, Any]] = {
+        "back": (-1, np.int32),
+        "value": (np.nan, float),
+        "sd": (np.nan, float),
+        "set": (np.where(oriented, at, -1), np.int32),
+        "hi": (0.0, float),
+        "ht": (0.0, float),
+        "length": (np.nan, float),
+        "held": (False, bool),
+        "enabled": (True, bool),
+        "label": ("", object),
+        "group": (kind, np.int32),
+        "extras": (0, np.int8),
+        "source": (-1, np.int16),
+        "row": (np.arange(1, n + 1), np.int64),
+    }
+    made = {name: _column(columns.pop(name, default), n, dtype) for name, (default, dtype) in defaults.items()}
+    return Observations(kind=kind, at=_column(at, n, np.int32), to=_column(to, n, np.int32), **made, **columns)
+
+
+def take(columns: Columns, rows: Any) -> Columns:
+    return type(columns)(**{f.name: getattr(columns, f.name)[rows] for f in fields(columns)})
+
+
+def join(*parts: Columns) -> Columns:
+    return type(parts[0])(**{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(parts[0])})
+
+
+def _column(values: Any, n: int, dtype: Any) -> np.ndarray:
+    column = np.empty(n, dtype)
+    column[:] = values
+    return column

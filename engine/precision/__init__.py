@@ -1,0 +1,1 @@
+"""What the covariance says of points, lines and areas."""

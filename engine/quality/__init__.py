@@ -1,0 +1,1 @@
+"""Tests, reliability, blunders, variance components, misclosures and epochs."""

@@ -1,0 +1,1 @@
+"""Sparse Cholesky with the selected inverse. It knows no surveying."""

@@ -1,0 +1,1 @@
+"""Scripts for building and trying the plugin. They are not shipped."""
