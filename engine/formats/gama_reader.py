@@ -1,0 +1,289 @@
+"""Reads the XML input of GNU Gama's gama-local (Čepek), in one pass and without building a tree."""
+
+from __future__ import annotations
+
+import math
+from typing import Callable
+
+from ..errors import InputError
+from ..log import Log
+from .gama_usage import Point, disable_unused, station_rows
+from .gama_values import AXES, UP, angle, covariances, distance_rule, keyword, number, optional
+from .survey import CorrelationRow, ObservationRow, Survey
+from .xml_tree import line_error, stream
+
+Attributes = dict[str, str]
+
+ROOTS = ("gama-local", "gama-xml")
+TYPES = {
+    "direction": "direction",
+    "angle": "angle",
+    "azimuth": "azimuth",
+    "distance": "distance",
+    "s-distance": "slope",
+    "z-angle": "zenith",
+}
+_DEFAULTS = {
+    "direction": "direction-stdev",
+    "angle": "angle-stdev",
+    "azimuth": "azimuth-stdev",
+    "zenith": "zenith-angle-stdev",
+}
+_GROUPS = ("obs", "height-differences", "coordinates", "vectors")
+_STATUSES = ("", "xy", "XY", "z", "Z", "xyz", "XYZ", "XYz", "xyZ")
+_SIGHTING = "to val stdev from_dh to_dh extern"
+# Each element's parents and attributes. A misspelt name is refused, or its value would silently give way to a default.
+_SCHEMA = {
+    tag: (frozenset(parents), frozenset(attributes.split()))
+    for tags, parents, attributes in (
+        (ROOTS, [""], "version"),
+        (["network"], ROOTS, "axes-xy angles epoch"),
+        (["description"], ["network"], ""),
+        (
+            ["parameters"],
+            ["network"],
+            "sigma-apr sigma-act conf-pr tol-abs algorithm cov-band angular angles latitude ellipsoid "
+            "language encoding update-constrained-coordinates",
+        ),
+        (["points-observations"], ["network"], "distance-stdev " + " ".join(_DEFAULTS.values())),
+        (["point"], ["points-observations", "coordinates"], "id x y z fix adj"),
+        (["obs"], ["points-observations"], "from from_dh orientation"),
+        (_GROUPS[1:], ["points-observations"], "extern"),
+        (["direction"], ["obs"], _SIGHTING),
+        (["azimuth", "distance", "s-distance", "z-angle"], ["obs"], _SIGHTING + " from"),
+        (["angle"], ["obs"], _SIGHTING + " from bs fs rs bs_dh fs_dh"),
+        (["dh"], ["height-differences", "obs"], "from to val stdev dist extern"),
+        (["vec"], ["vectors"], "from to dx dy dz from_dh to_dh extern"),
+        (["cov-mat"], _GROUPS, "dim band"),
+    )
+    for tag in tags
+}
+
+
+def read_gama(data: bytes, name: str, log: Log) -> Survey:
+    """The file in true east, north and up, with clockwise angles. Rows that Gama would not use are disabled."""
+    reader = _Reader(name)
+    stream(data, name, reader.start, reader.end, reader.text, log)
+    if not reader.rows and not reader.points:
+        raise InputError(f"'{name}' holds no points and no observations. Put them in <points-observations>.")
+    disable_unused(reader.rows, reader.points, name, log)
+    if reader.curved and any(row.type == "zenith" and row.enabled for row in reader.rows):
+        log.warn(
+            f"'{name}' gives a latitude or an ellipsoid, for which GNU Gama corrects zenith angles by 32″ a kilometre "
+            "from the network's centre. The rows are not corrected: adjust them with the reduction 'local plane' "
+            "and a refraction coefficient of 0 to allow for the Earth's curvature."
+        )
+    return Survey(station_rows(reader.points, name, log), reader.rows, reader.correlations, settings=reader.settings)
+
+
+class _Reader:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.points: dict[str, Point] = {}
+        self.rows: list[ObservationRow] = []
+        self.correlations: list[CorrelationRow] = []
+        self.settings = {"VARIANCE": 0, "CONFIDENCE": 95.0, "REDUCTION": 1}
+        self.curved = False
+        self._path = [""]
+        self._line = 1
+        self._ids: dict[str, str] = {}  # as written -> tidied; it also lets the rows share their strings
+        self._axes = (AXES["n"], AXES["e"], UP)
+        self._sense = 1.0
+        self._sigma = 10.0
+        self._defaults: dict[str, float] = {}
+        self._distance_rule = (0.0, 0.0, 1.0)
+        self._sets = 0
+        self._matrix: tuple[Attributes, list[str]] = ({}, [])
+        self._open_group({})
+        self._handlers: dict[str, Callable[[Attributes], None]] = {
+            "network": self._network,
+            "parameters": self._parameters,
+            "points-observations": self._default_sds,
+            "point": self._point,
+            "dh": self._height_difference,
+            "vec": self._vector,
+            "cov-mat": self._open_matrix,
+            **dict.fromkeys(_GROUPS, self._open_group),
+            **dict.fromkeys(TYPES, self._sighting),
+        }
+
+    def start(self, tag: str, attributes: Attributes, line: int) -> None:
+        self._line = line
+        parent = self._path[-1]
+        self._path.append(tag)
+        parents, known = _SCHEMA.get(tag) or (frozenset(), frozenset())
+        try:
+            if parent not in parents:
+                if not parent:
+                    raise ValueError("is not the root of a gama-local input file. Choose one, or another format")
+                raise ValueError(f"does not belong in <{parent}>. Correct its name, or move it")
+            if not known.issuperset(attributes):
+                for attribute in attributes:
+                    if attribute not in known and attribute != "xmlns" and ":" not in attribute:
+                        raise ValueError(f"has the unknown attribute '{attribute}'. Correct or remove it")
+            if tag in self._handlers:
+                self._handlers[tag](attributes)
+        except ValueError as problem:
+            raise line_error(self.name, line, f"<{tag}> {problem}.") from None
+
+    def text(self, text: str) -> None:
+        if self._path[-1] == "cov-mat":
+            self._matrix[1].append(text)
+        elif not text.isspace() and self._path[-1] != "description":
+            problem = f"the text '{text.strip()[:40]}' follows, outside any element. Mend it, or make it a comment."
+            raise line_error(self.name, self._line, problem)
+
+    def end(self, tag: str) -> None:
+        self._path.pop()
+        if tag == "cov-mat":
+            try:
+                self._apply_matrix()
+            except ValueError as problem:
+                raise line_error(self.name, self._line, f"<cov-mat> {problem}.") from None
+        elif tag in _GROUPS:
+            remedy = "stdev, or a default" if tag == "obs" else "stdev or dist" if tag == _GROUPS[1] else "a cov-mat"
+            for row in self.rows[self._first :]:
+                if not 0 < (row.sd or 0) < 1e12:
+                    problem = f"the {row.type} has no usable standard deviation. Give it {remedy}."
+                    raise line_error(self.name, row.line or 0, problem)
+
+    def _network(self, attributes: Attributes) -> None:
+        if self.points or self.rows:
+            raise ValueError("is the second in the file. Give each network a file of its own")
+        axes = keyword(attributes, "axes-xy", ("ne", "sw", "es", "wn", "en", "nw", "se", "ws"))
+        self._axes = (AXES[axes[0]], AXES[axes[1]], UP)
+        self._sense = 1.0 if keyword(attributes, "angles", ("left-handed", "right-handed")) == "left-handed" else -1.0
+
+    def _parameters(self, attributes: Attributes) -> None:
+        sigma, confidence = optional(attributes, "sigma-apr"), optional(attributes, "conf-pr")
+        if sigma is not None:
+            if sigma <= 0:
+                raise ValueError(f"has sigma-apr {sigma:g}. Write a number above 0")
+            self._sigma = sigma
+        if confidence is not None:
+            if not 0 < confidence < 1:
+                raise ValueError(f"has conf-pr {confidence:g}. Write a number between 0 and 1, such as 0.95")
+            self.settings["CONFIDENCE"] = round(100 * confidence, 10)
+        if "sigma-act" in attributes:
+            self.settings["VARIANCE"] = int(keyword(attributes, "sigma-act", ("aposteriori", "apriori")) == "apriori")
+        self.curved |= "latitude" in attributes or "ellipsoid" in attributes
+
+    def _default_sds(self, attributes: Attributes) -> None:
+        self._defaults = {kind: optional(attributes, attribute) or 0.0 for kind, attribute in _DEFAULTS.items()}
+        self._distance_rule = distance_rule(attributes.get("distance-stdev", ""))
+
+    def _open_group(self, attributes: Attributes) -> None:
+        self._first = len(self.rows)
+        self._factors: list[float] = []  # from each row's error as the file counts it to ours, with its sign
+        self._station = attributes.get("from", "")
+        self._instrument_height = optional(attributes, "from_dh")
+        self._extern = attributes.get("extern", "")
+        self._sets += self._path[-1] == "obs"
+        self._set = str(self._sets) if self._path[-1] == "obs" else ""
+
+    def _id(self, written: str | None, attribute: str) -> str:
+        name = self._ids.get(written or "")
+        if name is None:
+            if not written or written.isspace():
+                raise ValueError(f"has no '{attribute}'. Name the point")
+            name = self._ids[written] = " ".join(written.split())
+        return name
+
+    def _point(self, attributes: Attributes) -> None:
+        name = self._id(attributes.get("id"), "id")
+        point = self.points.setdefault(name, Point())
+        given = [optional(attributes, axis) for axis in "xyz"]
+        if (given[0] is None) != (given[1] is None):
+            raise ValueError(f"'{name}' has only one of x and y. Give both or neither")
+        for axis, value in zip(self._axes, given):
+            if value is not None:
+                setattr(point, axis.coordinate, axis.sign * value + 0.0)
+                if self._path[-2] == "coordinates":
+                    self._add(attributes, axis.coordinate, name, "", "", axis.sign * value, None, axis.sign)
+        adjusted, fixed = keyword(attributes, "adj", _STATUSES), keyword(attributes, "fix", _STATUSES).lower()
+        point.role = _role("x", adjusted, fixed) or point.role
+        point.role_h = _role("z", adjusted, fixed) or point.role_h
+
+    def _sighting(self, attributes: Attributes) -> None:
+        kind, get = TYPES[self._path[-1]], attributes.get
+        at = self._id(get("from") or self._station, "from")
+        if kind == "angle":
+            back, to = self._id(get("bs") or get("to"), "bs"), self._id(get("fs") or get("rs"), "fs")
+        else:
+            back, to = "", self._id(get("to"), "to")
+        sd, factor, hi, ht = optional(attributes, "stdev"), 1.0, None, None
+        if kind in _DEFAULTS:
+            value, factor = angle(get("val", ""))
+            sd = (self._defaults[kind] if sd is None else sd) * factor
+        else:
+            value = number(get("val", ""), "val")
+        if kind in ("direction", "angle", "azimuth"):
+            value, factor = self._sense * value % 360, self._sense * factor
+        elif value < 1e-12:
+            raise ValueError(f"has val '{get('val')}'. Write a value above 0")
+        elif kind != "distance":
+            hi, ht = optional(attributes, "from_dh"), optional(attributes, "to_dh")
+            hi = self._instrument_height if hi is None else hi
+        if sd is None:
+            a, b, c = self._distance_rule
+            sd = a + b * (value / 1000) ** c
+        self._add(attributes, kind, at, to, back, value, abs(sd), factor, hi, ht)
+
+    def _height_difference(self, attributes: Attributes) -> None:
+        at, to = self._id(attributes.get("from") or self._station, "from"), self._id(attributes.get("to"), "to")
+        sd, km = optional(attributes, "stdev"), optional(attributes, "dist")
+        if km is not None and km < 0:
+            raise ValueError(f"has dist {km:g}. Write the levelled length in kilometres")
+        sd = self._sigma * math.sqrt(km or 0) if sd is None else abs(sd)
+        value = number(attributes.get("val", ""), "val")
+        self._add(attributes, "dh", at, to, "", value, sd, 1.0, length=km * 1000 if km else None)
+
+    def _vector(self, attributes: Attributes) -> None:
+        at, to = self._id(attributes.get("from"), "from"), self._id(attributes.get("to"), "to")
+        for axis, attribute in zip(self._axes, ("dx", "dy", "dz")):
+            value = axis.sign * number(attributes.get(attribute, ""), attribute)
+            self._add(attributes, axis.component, at, to, "", value, None, axis.sign)
+
+    def _add(
+        self,
+        attributes: Attributes,
+        kind: str,
+        at: str,
+        to: str,
+        back: str,
+        value: float,
+        sd: float | None,
+        factor: float,
+        hi: float | None = None,
+        ht: float | None = None,
+        length: float | None = None,
+    ) -> None:
+        if at in (to, back):
+            raise ValueError(f"goes from '{at}' to itself. Correct the names")
+        if len(self._factors) != len(self.rows) - self._first:
+            raise ValueError("follows the cov-mat of its group. Put the cov-mat last")
+        extern = attributes.get("extern") or self._extern
+        label = f"{len(self.rows) + 1} ({extern})" if extern else str(len(self.rows) + 1)
+        self._factors.append(factor)
+        self.rows.append(
+            ObservationRow(kind, at, to, back, value, sd, self._set, hi, ht, length, obs=label, line=self._line)
+        )
+
+    def _open_matrix(self, attributes: Attributes) -> None:
+        if not self._factors:
+            raise ValueError("has no observations of its own before it. Give a group one cov-mat, and put it last")
+        self._matrix = (attributes, [])
+
+    def _apply_matrix(self) -> None:
+        rows, factors = self.rows[self._first :], self._factors
+        sds, pairs = covariances(self._matrix[0], "".join(self._matrix[1]), len(rows))
+        self.rows[self._first :] = [row._replace(sd=sd * abs(factor)) for row, sd, factor in zip(rows, sds, factors)]
+        self.correlations += [
+            CorrelationRow(rows[i].obs, rows[j].obs, rho if factors[i] * factors[j] > 0 else -rho)
+            for i, j, rho in pairs
+        ]
+        self._factors = []
+
+
+def _role(axis: str, adjusted: str, fixed: str) -> str:
+    return "fixed" if axis in fixed else "free" if axis in adjusted else "datum" if axis.upper() in adjusted else ""

@@ -1,0 +1,94 @@
+"""The points of a gama-local file, and which observations GNU Gama would use with them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ..errors import counted, listing
+from ..log import Log
+from ..network.kinds import HEIGHT, KINDS
+from .survey import ObservationRow, StationRow
+
+# A zenith angle uses the plan positions of its ends without determining them.
+NEEDS_PLAN = frozenset(kind.name for kind in KINDS if kind.axes != HEIGHT and kind.name != "zenith")
+NEEDS_HEIGHT = frozenset(kind.name for kind in KINDS if 2 in kind.axes)
+
+
+@dataclass
+class Point:
+    """What the `point` elements of one id have said so far. An empty role is a component that is not in use."""
+
+    east: float | None = None
+    north: float | None = None
+    height: float | None = None
+    role: str = ""
+    role_h: str = ""
+
+
+def ends(row: ObservationRow) -> list[str]:
+    return [name for name in (row.at, row.to, row.back) if name]
+
+
+def lone_directions(rows: Sequence[ObservationRow]) -> list[int]:
+    """The enabled directions of sets with a single target, which say nothing about positions."""
+    sets = defaultdict(list)
+    for i, row in enumerate(rows):
+        if row.type == "direction" and row.enabled:
+            sets[row.at, row.set].append(i)
+    return [i for members in sets.values() if len({rows[k].to for k in members}) < 2 for i in members]
+
+
+def station_rows(points: Mapping[str, Point], name: str, log: Log) -> list[StationRow]:
+    rows, released = [], []
+    for station, point in points.items():
+        role, role_h = point.role or "free", point.role_h or ("" if point.height is None else "free")
+        if role == "fixed" and point.east is None:
+            role = "free"
+            released.append(f"{station} (xy)")
+        if role_h == "fixed" and point.height is None:
+            role_h = "free"
+            released.append(f"{station} (z)")
+        rows.append(StationRow(station, point.east, point.north, point.height, role, role_h))
+    if released:
+        log.warn(f"'{name}': fixed without coordinates, and so read as free: {listing(released)}.")
+    return rows
+
+
+def disable_unused(rows: list[ObservationRow], points: Mapping[str, Point], name: str, log: Log) -> None:
+    """Disables, in the list, the rows that Gama would leave out without a word, and says why."""
+
+    def having(names: Iterable[str]) -> set[str]:
+        return {"", *names}  # the empty name is an end that the type does not have
+
+    declared = having(points)
+    in_plan = having(station for station, point in points.items() if point.role)
+    in_height = having(station for station, point in points.items() if point.role_h)
+    placed = in_plan | {station for station, point in points.items() if point.east is not None}
+    rules = (
+        ({kind.name for kind in KINDS}, declared, "on points that the file does not declare"),
+        (NEEDS_PLAN, in_plan, "on points whose xy is neither fixed nor adjusted"),
+        (NEEDS_HEIGHT, in_height, "on points whose z is neither fixed nor adjusted"),
+        ({"zenith"}, placed, "on points that have no plan position"),
+    )
+
+    def disable(unused: list[int], cause: str, stations: Iterable[str]) -> None:
+        for i in unused:
+            rows[i] = rows[i]._replace(enabled=False)
+        if unused:
+            lines = list(dict.fromkeys(rows[i].line for i in unused))
+            log.warn(
+                f"'{name}': {counted(len(unused), 'observation')} disabled, as GNU Gama uses none {cause}: "
+                f"{listing(list(dict.fromkeys(stations)))} (line{'s' * (len(lines) > 1)} {listing(lines, 8)})."
+            )
+
+    for kinds, usable, cause in rules:
+        unused = [
+            i
+            for i, row in enumerate(rows)
+            if row.type in kinds and not (row.at in usable and row.to in usable and row.back in usable) and row.enabled
+        ]
+        disable(unused, cause, (end for i in unused for end in ends(rows[i]) if end not in usable))
+    lone = lone_directions(rows)
+    disable(lone, "from a direction set with a single target", (f"at {rows[i].at}" for i in lone))
