@@ -1,1 +1,1 @@
-"""Stations, observations, units and the reading of tables into them."""
+"""Stations, observations, units, weights and the parsing of values."""
