@@ -1,0 +1,97 @@
+"""The survey file formats in one table, and the way from a path to a Survey."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Callable, NamedTuple
+
+from ..errors import InputError
+from ..log import Log
+from .gama_reader import read_gama
+from .gsi import read_gsi
+from .gsi_words import is_gsi
+from .jobxml import read_jobxml
+from .landxml import read_landxml
+from .options import ImportOptions
+from .rounds import join_faces, mean_rounds
+from .rw5 import is_rw5, read_rw5
+from .sdr import is_sdr, read_sdr
+from .starnet import read_starnet
+from .starnet_lines import is_starnet
+from .survey import Survey
+from .text import decode, head, read_bytes
+from .xml_tree import root_name
+
+Reader = Callable[[bytes, str, Log, ImportOptions], Survey]
+
+
+class Format(NamedTuple):
+    key: str
+    label: str
+    sniffer: Callable[[bytes], bool]
+    reader: Reader
+    raw: bool  # holds sightings as read, not weighted observations
+
+
+def _xml(key: str, label: str, root: str, read: Callable[[bytes, str, Log], Survey], raw: bool) -> Format:
+    """An XML file states its own units and encoding, so its reader takes no options."""
+    return Format(
+        key, label, lambda data: root_name(data) == root, lambda data, name, log, _: read(data, name, log), raw
+    )
+
+
+def _text(key: str, label: str, sniff: Callable[[str], bool], read: Reader, raw: bool) -> Format:
+    return Format(key, label, lambda data: not root_name(data) and sniff(head(data)), read, raw)
+
+
+# The order is that of the FORMAT parameter: append only.
+FORMATS = (
+    _xml("gama", "gama-local XML", "gama-local", read_gama, False),
+    _text("gsi", "Leica GSI", is_gsi, read_gsi, True),
+    _text("sdr", "Sokkia SDR", is_sdr, read_sdr, True),
+    _text("rw5", "RW5", is_rw5, read_rw5, True),
+    _xml("jobxml", "JobXML", "JOBFile", read_jobxml, True),
+    _xml("landxml", "LandXML", "LandXML", read_landxml, True),
+    _text("starnet", "STAR*NET", is_starnet, read_starnet, False),
+)
+_DEFAULTS = ImportOptions()
+
+
+def detect_format(data: bytes, name: str = "") -> str:
+    """The key of the format, or ''. The content decides; the file's extension only settles a tie."""
+    keys = [entry.key for entry in FORMATS if entry.sniffer(data)]
+    extension = Path(name).suffix[1:].lower()
+    return extension if extension in keys else next(iter(keys), "")
+
+
+def read_survey(path: str | os.PathLike[str], log: Log, options: ImportOptions = _DEFAULTS, format: str = "") -> Survey:
+    """`format` is a key of FORMATS, or '' to detect it."""
+    name, data = Path(path).name, read_bytes(path)
+    formats = {entry.key: entry for entry in FORMATS}
+    if format and format not in formats:
+        raise InputError(f"The format '{format}' is not known. Choose one of: {', '.join(formats)}.")
+    key = format or detect_format(data, name)
+    if not key:
+        raise _unknown(data, name, log, options)
+    log.info(f"Reading '{name}' as {formats[key].label}.")
+    survey = formats[key].reader(data, name, log.part(0.0, 0.8), options)
+    if not (survey.observations or survey.stations or survey.parcels):
+        raise InputError(f"'{name}' holds no observations and no coordinates. Export the job with its measurements.")
+    if not survey.observations:
+        log.warn(f"'{name}' holds no observations. To adjust it, export the job with its raw measurements.")
+    if formats[key].raw:
+        survey = (mean_rounds if options.mean_faces else join_faces)(survey, log.part(0.8, 1.0))
+    return survey
+
+
+def _unknown(data: bytes, name: str, log: Log, options: ImportOptions) -> InputError:
+    if root_name(data):
+        cause = f"it is XML whose root element is <{root_name(data)}>"
+    else:
+        start = decode(data, name, log.quiet(), options.encoding).lstrip()[:60].partition("\n")[0].strip()
+        cause = f"it starts with {start!r}" if start else "it is blank"
+    return InputError(
+        f"'{name}' is in none of the formats that can be read ({', '.join(entry.label for entry in FORMATS)}): "
+        f"{cause}. Export the raw data in one of them, or choose the format yourself."
+    )
