@@ -128,3 +128,7 @@ IN_HEIGHT = np.array([2 in kind.axes for kind in KINDS])
 
 def is_kind(kinds: np.ndarray, *names: str) -> np.ndarray:
     return np.array([kind.name in names for kind in KINDS])[kinds]
+
+
+def in_space(kinds: np.ndarray, space: Space) -> np.ndarray:
+    return np.array([kind.space == space for kind in KINDS])[kinds]

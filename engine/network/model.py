@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .kinds import ANGULAR, KINDS
+from .kinds import ANGULAR, KINDS, is_kind
 from .units import Units
 
 Columns = TypeVar("Columns", "Stations", "Observations", "Correlations")
@@ -95,6 +95,10 @@ class Frame:
     geographic: bool = False  # the layers hold longitude and latitude, and `grid` is a local projection
     axes: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 1.0)  # grid (x, y) to metres (east, north), by rows
 
+    @property
+    def unit(self) -> float:
+        return max(abs(self.axes[0]), abs(self.axes[1]))
+
 
 @dataclass(frozen=True)
 class Network:
@@ -117,6 +121,11 @@ class Network:
         enabled = self.observations.enabled.copy()
         enabled[rows] = False
         return self.with_observations(enabled=enabled)
+
+    def value_sizes(self) -> np.ndarray:
+        """The user's unit for each observed value. Observed plan coordinates are in that of the CRS."""
+        o = self.observations
+        return np.where(is_kind(o.kind, "east", "north"), self.frame.unit, self.units.value_size(o.angular))
 
     def names(self, stations: Any) -> list[str]:
         return list(self.stations.name[stations])

@@ -1,0 +1,108 @@
+"""From the network as it was read to the one that is adjusted: roles settled, weighted control made observations."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError, NetworkError, counted, listing
+from ..log import Log
+from ..network.graph import involved, pieces, sighted_for_height
+from ..network.kinds import CODE, ENDS, IN_HEIGHT, IN_PLAN, is_kind
+from ..network.model import Network, Role, join, make_observations
+
+CONTROL_GROUP = "control"
+_AXES = ("east", "north", "height")
+
+
+def prepare(network: Network, free: bool, log: Log) -> Network:
+    """Safe to repeat on its own result."""
+    o = network.observations
+    if not o.enabled.any():
+        raise InputError(f"No observation in {listing(network.sources) or 'the network'} is enabled. Enable some.")
+    second_face = is_kind(o.kind, "zenith") & (o.value > math.pi)
+    if second_face.any():
+        log.info(f"Read in the second face, and turned to the first: {counted(int(second_face.sum()), 'zenith angle')}.")
+        network = network.with_observations(value=np.where(second_face, math.tau - o.value, o.value))
+    reached = involved(network)
+    idle = np.flatnonzero(~reached.any(axis=1) & (network.stations.row >= 0))
+    if idle.size:
+        log.warn(f"In no enabled observation, and so left as they are: {listing(network.names(idle))}.")
+    held = np.flatnonzero(sighted_for_height(network) & (network.stations.role != Role.FIXED))
+    if held.size:
+        log.info(f"Only zenith angles reach {listing(network.names(held))}: their given positions are held.")
+    role, role_h = (_settle_roles(network, axis, reached[:, axis], free, log) for axis in (0, 2))
+    return _with_weighted_control(network.with_stations(role=role, role_h=role_h), reached)
+
+
+def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, log: Log) -> np.ndarray:
+    stations, o = network.stations, network.observations
+    role = stations.roles[:, axis]
+    given = ~np.isnan(stations.xyz[:, axis])
+    control = np.isin(role, (Role.FIXED, Role.WEIGHTED))
+    what = "height" if axis else "plan"
+    if (control & ~given & reached).any():
+        names = listing(network.names(control & ~given & reached))
+        log.warn(f"Control in height only, having no position, and so free in plan: {names}.")
+        role[control & ~given & reached] = Role.FREE
+    if free:
+        role[control & given] = Role.DATUM
+    rows = o.enabled & (IN_HEIGHT if axis else IN_PLAN)[o.kind]
+    anchored = (control & given).any() or (role[reached] == Role.DATUM).any() or (ENDS[o.kind[rows]] == 1).any()
+    if anchored or not rows.any() or (not axis and sighted_for_height(network).any()):
+        return role
+    piece = pieces(network, rows)
+    apart = np.flatnonzero(reached & (piece != np.bincount(piece[reached]).argmax()))
+    if apart.size:
+        raise detached(network, apart, what)
+    if (given & reached).any():
+        log.info(f"There is no control in {what}: every station with coordinates is a datum station.")
+    else:
+        log.warn(f"There is no control in {what} and no station has coordinates in it: they get a local origin.")
+        given = reached
+    role[given & reached] = Role.DATUM
+    return role
+
+
+def detached(network: Network, stations: np.ndarray, what: str) -> NetworkError:
+    names = network.names(stations)
+    return NetworkError(
+        f"A detached island: nothing ties {listing(names)} to the rest of the network or to control in {what}. "
+        "Observe between the parts, give this part control of its own, or look for a misspelt name.",
+        names,
+    )
+
+
+def control_rows(network: Network) -> np.ndarray:
+    """The observations that stand for weighted stations."""
+    o = network.observations
+    if CONTROL_GROUP not in network.groups:
+        return np.zeros(len(o), bool)
+    return (o.source < 0) & (o.group == network.groups.index(CONTROL_GROUP))
+
+
+def _with_weighted_control(network: Network, reached: np.ndarray) -> Network:
+    stations, o = network.stations, network.observations
+    weighted = (stations.roles == Role.WEIGHTED) & reached
+    made = control_rows(network)
+    weighted[o.at[made], o.kind[made] - CODE["east"]] = False
+    station, axis = np.nonzero(weighted)
+    if not station.size:
+        return network
+    lacking = np.flatnonzero(np.isnan(stations.sd[station, axis]))
+    if lacking.size:
+        name, field = stations.name[station[lacking[0]]], f"sd_{_AXES[axis[lacking[0]]]}"
+        raise InputError(f"The weighted station '{name}' has no {field}. Give it in mm, or change the role.", [name])
+    groups = tuple(dict.fromkeys([*network.groups, CONTROL_GROUP]))
+    rows = make_observations(
+        CODE["east"] + axis,
+        station,
+        -1,
+        value=stations.xyz[station, axis],
+        sd=stations.sd[station, axis],
+        label=[f"{name}:{_AXES[a]}" for name, a in zip(stations.name[station], axis)],
+        group=groups.index(CONTROL_GROUP),
+    )
+    return replace(network, observations=join(o, rows), groups=groups)

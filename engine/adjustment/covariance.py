@@ -1,0 +1,104 @@
+"""Answers about the covariance of the unknowns, from the factor. The dense inverse is never formed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..log import Log
+from ..solver.cholesky import Factor, factorise
+from ..solver.inverse import SelectedInverse, selected_inverse
+from ..solver.structure import analyse
+
+_CHUNK = 1_000_000  # numbers handled at a time
+_FEW = 48  # so many functions are solved for; more are cheaper from a selected inverse that holds their pairs
+_WIDE = 400  # a function of more unknowns is solved for, since its pairs would fill the factor
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """Q = N⁻¹ + left · right', a priori. The second term holds the held observations and the datum."""
+
+    normal: csr_matrix
+    factor: Factor
+    left: np.ndarray
+    right: np.ndarray
+    node: np.ndarray
+    position: np.ndarray
+    cache: dict[str, SelectedInverse] = field(default_factory=dict)
+
+    def selected(self, log: Log | None = None) -> SelectedInverse:
+        if not self.cache:
+            self.cache["inverse"] = selected_inverse(self.factor, (log or Log()).tick)
+        return self.cache["inverse"]
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        return self.factor.solve(vectors) + self.left @ (self.right.T @ vectors)
+
+    def entries(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+        """For unknowns of one station or of one observation. An index of -1 gives zero."""
+        result = np.zeros(i.shape)
+        real = (i >= 0) & (j >= 0)
+        i, j = i[real], j[real]
+        values = self.selected().entries(i, j)
+        for left, right in zip(self.left.T, self.right.T):
+            values += left[i] * right[j]
+        result[real] = values
+        return result
+
+    def of_observed(self, functions: csr_matrix, log: Log | None = None) -> np.ndarray:
+        """The variance of each row, whose unknowns must be those of one observation or one correlated block."""
+        log, inverse = log or Log(), self.selected()
+        result = np.zeros(functions.shape[0])
+        widths = np.diff(functions.indptr)
+        done = 0
+        for width in np.flatnonzero(np.bincount(widths)[1:]) + 1:
+            a, b = np.triu_indices(width)
+            rows = np.flatnonzero(widths == width)
+            for some in np.array_split(rows, min(rows.size, 1 + rows.size * a.size // _CHUNK)):
+                log.tick(done / widths.size)
+                places = functions.indptr[some, None] + np.arange(width)
+                index, partial = functions.indices[places], functions.data[places]
+                products = inverse.entries(index[:, a], index[:, b]) * partial[:, a] * partial[:, b]
+                result[some] = np.einsum("ij,j->i", products, np.where(a == b, 1.0, 2.0))
+                done += some.size
+        for left, right in zip(self.left.T, self.right.T):
+            result += (functions @ left) * (functions @ right)
+        return result
+
+    def of_any(self, functions: csr_matrix, log: Log | None = None) -> np.ndarray:
+        """The variance of each row, whatever unknowns it joins."""
+        log = log or Log()
+        result = np.zeros(functions.shape[0])
+        solved = np.diff(functions.indptr) > _WIDE
+        if (~solved).sum() > _FEW:
+            narrow = functions[~solved]
+            result[~solved] = self._widened(narrow, log.part(0, 0.7)).of_observed(narrow, log.part(0.7, 0.8))
+        else:
+            solved[:] = True
+        rows = np.flatnonzero(solved)
+        for start in range(0, rows.size, 16):
+            log.tick(0.8 + 0.2 * start / rows.size)
+            gradients = functions[rows[start : start + 16]].toarray().T
+            result[rows[start : start + 16]] = (gradients * self.times(gradients)).sum(axis=0)
+        return np.maximum(result, 0.0)
+
+    def _widened(self, functions: csr_matrix, log: Log) -> Covariance:
+        """The same covariance, with the pairs that these functions need on its pattern."""
+        links = pattern_of(functions)
+        structure = self.factor.structure
+        own = pattern_of(structure.pattern)[structure.rank][:, structure.rank]
+        pattern = (own + own.T).tocsr()
+        wider = (pattern + links.T.tocsr() @ links).tocsr()
+        if wider.nnz == pattern.nnz:
+            return self
+        structure = analyse(wider, self.node, self.position, log.part(0, 0.3).tick)
+        widened = replace(self, factor=factorise(structure, self.normal, None, log.part(0.3, 0.6).tick), cache={})
+        widened.selected(log.part(0.6, 1))
+        return widened
+
+
+def pattern_of(matrix: csr_matrix) -> csr_matrix:
+    return csr_matrix((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape)

@@ -1,0 +1,26 @@
+"""The choices that shape an adjustment. A solution keeps them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from ..geodesy.reduction import Reduction
+from ..network.weights import Instrument
+
+
+class Blunders(IntEnum):
+    FLAG = 0
+    REMOVE = 1
+    ROBUST = 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    instrument: Instrument = Instrument()
+    reduction: Reduction = Reduction()
+    free: bool = False  # fixed and weighted stations become datum stations
+    a_priori: bool = False  # precision is not scaled by sigma0
+    confidence: float = 0.95
+    blunders: Blunders = Blunders.FLAG
+    estimate_variances: bool = False

@@ -1,0 +1,92 @@
+"""An adjusted network, or a design: values, residuals, and the answers that its covariance gives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..log import Log
+from ..network.model import Network
+from .covariance import Covariance
+from .settings import Settings
+from .unknowns import State, Unknowns
+from .weighting import Weighting
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Metres and radians. Covariances are a priori: multiply them by `variance_factor` for the user."""
+
+    network: Network  # as adjusted: `enabled` marks the rows that were used; station coordinates are the given ones
+    settings: Settings
+    unknowns: Unknowns
+    state: State
+    reference: np.ndarray  # (stations, 3): the datum stations' shifts are counted from here
+    sd: np.ndarray  # of every observation, as weighted
+    residual: np.ndarray  # adjusted less observed, also of unused rows; NaN in a design
+    reduction: np.ndarray  # grid less ground
+    rows: np.ndarray  # the observation in each row of `design` and `weighting`
+    design: csr_matrix
+    weighting: Weighting
+    covariance: Covariance
+    pvv: float  # NaN in a design
+    dof: int
+    defect: int
+    iterations: int
+
+    @property
+    def xyz(self) -> np.ndarray:
+        """(stations, 3): adjusted where the observations reach, as given elsewhere."""
+        return self.state.xyz
+
+    @property
+    def is_design(self) -> bool:
+        return math.isnan(self.pvv)
+
+    @property
+    def sigma0(self) -> float:
+        """A posteriori over a priori. NaN without redundancy or values."""
+        return math.sqrt(self.pvv / self.dof) if self.dof else math.nan
+
+    @property
+    def a_posteriori(self) -> bool:
+        return not self.settings.a_priori and not math.isnan(self.sigma0)
+
+    @property
+    def variance_factor(self) -> float:
+        return self.sigma0**2 if self.a_posteriori else 1.0
+
+    def point_covariances(self) -> np.ndarray:
+        """(stations, 3, 3): zero for a fixed coordinate, NaN for one that no observation reaches."""
+        index = self.unknowns.coordinate
+        blocks = self.covariance.entries(*np.broadcast_arrays(index[:, :, None], index[:, None, :]))
+        reached = self.unknowns.involved
+        return np.where(reached[:, :, None] & reached[:, None, :], blocks, np.nan)
+
+    def line_covariances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """(lines, 2, 2) of the plan difference between stations that share an observation in plan."""
+        first, second = self.unknowns.coordinate[a, :2], self.unknowns.coordinate[b, :2]
+        cross = self.covariance.entries(*np.broadcast_arrays(first[:, :, None], second[:, None, :]))
+        points = self.point_covariances()[:, :2, :2]
+        return points[a] + points[b] - cross - cross.transpose(0, 2, 1)
+
+    def variances(self, gradients: csr_matrix, log: Log | None = None) -> np.ndarray:
+        """Of any linear functions of the coordinates. Column 3·station + axis of a row is its derivative by that one."""
+        index = self.unknowns.coordinate.ravel()
+        columns = np.flatnonzero(index >= 0)
+        choose = csr_matrix((np.ones(columns.size), (columns, index[columns])), (index.size, self.unknowns.count))
+        return self.covariance.of_any(csr_matrix(gradients) @ choose, log)
+
+    def joint_covariance(self, stations: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """The dense covariance of the coordinates (stations[k], axes[k])."""
+        index = self.unknowns.coordinate[stations, axes]
+        real = np.flatnonzero(index >= 0)
+        joint = np.zeros((index.size, index.size))
+        for some in np.array_split(real, 1 + real.size // 256):
+            units = np.zeros((self.unknowns.count, some.size))
+            units[index[some], np.arange(some.size)] = 1.0
+            joint[np.ix_(real, some)] = self.covariance.times(units)[index[real]]
+        return (joint + joint.T) / 2

@@ -1,0 +1,76 @@
+"""Observations scaled to unit variance and freed of their correlations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+
+from ..errors import InputError, listing
+from ..network.graph import components
+from ..network.model import Network
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """The weight matrix is (D S⁻¹)' (D S⁻¹), with S the sds and D the inverse Cholesky factor of the correlations."""
+
+    sd: np.ndarray
+    decorrelation: csr_matrix | None
+    block: np.ndarray | None  # a label shared by rows that are correlated
+
+    def whiten(self, values: np.ndarray) -> np.ndarray:
+        scaled = values / self.sd
+        return scaled if self.decorrelation is None else self.decorrelation @ scaled
+
+    def whiten_rows(self, matrix: csr_matrix) -> csr_matrix:
+        scaled = scale_rows(matrix, 1 / self.sd)
+        return scaled if self.decorrelation is None else self.decorrelation @ scaled
+
+    def matrix(self) -> csr_matrix:
+        root = self.whiten_rows(diags(np.ones(self.sd.size), format="csr"))
+        return (root.T @ root).tocsr()
+
+
+def scale_rows(matrix: csr_matrix, factor: np.ndarray) -> csr_matrix:
+    data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
+    return csr_matrix((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def make_weighting(network: Network, rows: np.ndarray, sd: np.ndarray) -> Weighting:
+    """For these rows, whose sds are `sd`. A row that is left out takes its correlations with it."""
+    o, pairs = network.observations, network.correlations
+    if not pairs.rho.size:
+        return Weighting(sd, None, None)
+    place = np.full(len(o), -1)
+    place[rows] = np.arange(rows.size)
+    place[o.held] = -1
+    live = (place[pairs.a] >= 0) & (place[pairs.b] >= 0) & (pairs.rho != 0)
+    if not live.any():
+        return Weighting(sd, None, None)
+    a, b, rho = place[pairs.a[live]], place[pairs.b[live]], pairs.rho[live]
+    block = components(a, b, rows.size)
+    sizes = np.bincount(block)
+    order = np.argsort(block, kind="stable")
+    entries = []
+    for size in np.unique(sizes):
+        members = order[sizes[block[order]] == size].reshape(-1, size)
+        place[members.ravel()] = np.arange(members.size)
+        own = sizes[block[a]] == size
+        (which, i), j = np.divmod(place[a[own]], size), place[b[own]] % size
+        matrices = np.tile(np.eye(size), (len(members), 1, 1))
+        matrices[which, i, j] = matrices[which, j, i] = rho[own]
+        impossible = np.linalg.eigvalsh(matrices)[:, 0] < 1e-12
+        if impossible.any():
+            bad = rows[members[np.argmax(impossible)]]
+            raise InputError(
+                f"The correlations among the observations {listing(list(o.label[bad]))} cannot all hold at once (their "
+                "matrix is not positive definite). Check their signs and sizes.",
+                rows=o.row[bad],
+            )
+        i, j = np.tril_indices(size)
+        inverse = np.linalg.inv(np.linalg.cholesky(matrices))
+        entries.append((inverse[:, i, j].ravel(), members[:, i].ravel(), members[:, j].ravel()))
+    data, i, j = (np.concatenate(part) for part in zip(*entries))
+    return Weighting(sd, csr_matrix((data, (i, j)), (rows.size, rows.size)), block)

@@ -1,0 +1,82 @@
+"""Which stations the observations reach, and which hang together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import NetworkError, counted, listing
+from .kinds import IN_HEIGHT, IN_PLAN, is_kind
+from .model import Network
+from .names import stray_name
+
+
+def touched(network: Network, rows: np.ndarray) -> np.ndarray:
+    """The stations that take part in these observations."""
+    o = network.observations
+    found = np.zeros(len(network.stations) + 1, bool)
+    for end in (o.at, o.to, o.back):
+        found[end[rows]] = True
+    return found[:-1]
+
+
+def involved(network: Network) -> np.ndarray:
+    """(n, 3): the coordinates that enabled observations depend on."""
+    o = network.observations
+    plan, height = (touched(network, o.enabled & needs[o.kind]) for needs in (IN_PLAN, IN_HEIGHT))
+    return np.column_stack([plan, plan, height])
+
+
+def sighted_for_height(network: Network) -> np.ndarray:
+    """Stations whose given position only serves zenith angles. These say nothing of it, so it is held."""
+    o = network.observations
+    zenith = is_kind(o.kind, "zenith")
+    others = touched(network, o.enabled & IN_PLAN[o.kind] & ~zenith)
+    return touched(network, o.enabled & zenith) & ~others & ~np.isnan(network.stations.xyz[:, 0])
+
+
+def components(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
+    """The label of each of `count` nodes, joined by the edges (a, b)."""
+    return connected_components(csr_matrix((np.ones(a.size, bool), (a, b)), (count, count)), directed=False)[1]
+
+
+def pieces(network: Network, rows: np.ndarray) -> np.ndarray:
+    """A label for each station, shared by those that these observations connect."""
+    o = network.observations
+    a, b = np.tile(o.at[rows], 2), np.append(o.to[rows], o.back[rows])
+    return components(a[b >= 0], b[b >= 0], len(network.stations))
+
+
+def observed_pairs(network: Network, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lines that these observations run along, each once, in the order and sense of its first observation."""
+    o = network.observations
+    a, b = np.repeat(o.at[rows], 2), np.column_stack([o.back[rows], o.to[rows]]).ravel()
+    a, b = a[b >= 0].astype(np.int64), b[b >= 0]
+    first = np.sort(np.unique(np.minimum(a, b) * len(network.stations) + np.maximum(a, b), return_index=True)[1])
+    return a[first], b[first]
+
+
+def undetermined(network: Network, stations: Sequence[int] | np.ndarray, what: str = "position") -> NetworkError:
+    """The error for stations that the observations leave loose, with what each of the first few has."""
+    o = network.observations
+    relevant = o.enabled & (IN_HEIGHT if what == "height" else IN_PLAN)[o.kind]
+    details = []
+    for station in list(stations)[:3]:
+        rows = np.flatnonzero(relevant & ((o.at == station) | (o.to == station) | (o.back == station)))
+        if network.stations.row[station] < 0 and rows.size <= 3:
+            details.append(f"The name {stray_name(network, station)}")
+        elif 0 < rows.size <= 2:
+            has = " and ".join(network.describe(i) for i in rows)
+            details.append(f"'{network.stations.name[station]}' has only {has}.")
+    names = network.names(np.asarray(stations, int))
+    remedy = (
+        "Add a height difference or a zenith angle, or fix the height."
+        if what == "height"
+        else "A station needs two observations that cross, and a group of stations two ties to the rest. Add "
+        "observations, correct the names, or disable these rows."
+    )
+    problem = f"The observations do not determine the {what} of {counted(len(names), 'station')}: {listing(names)}."
+    return NetworkError(" ".join([problem, *details, remedy]), names)

@@ -1,0 +1,56 @@
+"""Station names that look like slips of the pen."""
+
+from __future__ import annotations
+
+from difflib import get_close_matches
+
+import numpy as np
+
+from ..errors import listing
+from ..log import Log
+from .model import Network
+
+_LOOK_ALIKE = str.maketrans("oilавсекмнорстх", "011abcekmh0pctx", " _-")
+_MOST = 12
+
+
+def occurrences(network: Network) -> np.ndarray:
+    """In how many enabled observations each station takes part."""
+    o = network.observations
+    ends = np.concatenate([o.at[o.enabled], o.to[o.enabled], o.back[o.enabled]])
+    return np.bincount(ends[ends >= 0], minlength=len(network.stations))
+
+
+def stray_name(network: Network, station: int) -> str:
+    """For a name that only observations give: where it stands first, and the name that may have been meant."""
+    o, names = network.observations, network.stations.name
+    name = names[station]
+    rows = np.flatnonzero(o.enabled & ((o.at == station) | (o.to == station) | (o.back == station)))
+    # Names of another length cannot be near, and difflib is slow on a long list.
+    others = [other for other in names.tolist() if other != name and abs(len(other) - len(name)) <= 2]
+    alike = [other for other in others if _skeleton(other) == _skeleton(name)]
+    near = alike or get_close_matches(name, others[:20000], 2, 0.5)
+    guess = f" Did you mean {' or '.join(repr(other) for other in near[:2])}?" if near else ""
+    often = "occurs only once, in" if len(rows) == 1 else "is not in the station layer; it first occurs in"
+    return f"'{name}' {often} {network.describe(rows[0])}.{guess}"
+
+
+def warn_of_stray_names(network: Network, log: Log) -> None:
+    stations = network.stations
+    count = occurrences(network)
+    new = np.flatnonzero((stations.row < 0) & (count > 0))
+    if not new.size:
+        return
+    log.info(f"New free stations, named only by observations: {listing(network.names(new))}.")
+    skeletons: dict[str, int] = {}
+    twin = np.array([skeletons.setdefault(_skeleton(name), i) for i, name in enumerate(stations.name.tolist())])
+    doubtful = new[(count[new] == 1) | (twin[new] != new)]
+    for station in doubtful[:_MOST]:
+        log.warn(f"The name {stray_name(network, station)}")
+    if doubtful.size > _MOST:
+        log.warn(f"More names occur once or resemble another: {listing(network.names(doubtful[_MOST:]))}.")
+
+
+def _skeleton(name: str) -> str:
+    """The name without what the eye overlooks: case, blanks, leading zeros, O for 0, Cyrillic for Latin."""
+    return name.casefold().translate(_LOOK_ALIKE).lstrip("0")

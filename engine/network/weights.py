@@ -1,0 +1,83 @@
+"""Standard deviations from the instrument, for observations that come without one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, counted, listing
+from ..log import Log
+from .kinds import IN_HEIGHT, KINDS
+from .model import Network, Observations, take
+from .units import ARCSECOND, MM
+
+RULES = np.array([kind.weight for kind in KINDS])
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """Radians and metres. `centring` is the sd of setting up over one mark, at either end of a sight."""
+
+    direction: float = 3 * ARCSECOND
+    zenith: float = 5 * ARCSECOND
+    distance: float = 2 * MM
+    ppm: float = 2.0
+    centring: float = 0.0
+    levelling: float = 1 * MM  # for one kilometre
+
+
+def standard_deviations(network: Network, xyz: np.ndarray, instrument: Instrument, log: Log) -> np.ndarray:
+    """The sd of every observation: its own, else the instrument's for the sight lengths at `xyz`."""
+    sd = network.observations.sd.copy()
+    empty = np.isnan(sd)
+    for rule in sorted(set(RULES)):
+        rows = np.flatnonzero(empty & np.isin(RULES, rule)[network.observations.kind])
+        if rows.size:
+            sd[rows] = _from_rule(rule, take(network.observations, rows), xyz, instrument, log)
+    bad = np.flatnonzero(~(sd > 0) & network.observations.enabled & ~network.observations.held)
+    if bad.size:
+        raise InputError(
+            f"No sd for {listing([network.describe(i) for i in bad[:50]], 3, '; ')}. Fill the sd field, or give the "
+            "instrument an sd above zero for this type. Observed coordinates always need their own.",
+            rows=network.observations.row[bad],
+        )
+    return sd
+
+
+def _from_rule(rule: str, o: Observations, xyz: np.ndarray, instrument: Instrument, log: Log) -> np.ndarray | float:
+    sight = xyz[o.to] - xyz[o.at]
+    level = np.maximum(np.hypot(sight[:, 0], sight[:, 1]), MM)
+    centring = instrument.centring
+    if rule == "direction":
+        return np.sqrt(instrument.direction**2 + 2 * (centring / level) ** 2)
+    if rule == "angle":
+        # Two pointings, two targets, and the instrument, whose error counts by the distance between the targets.
+        back = np.maximum(np.hypot(*(xyz[o.back] - xyz[o.at])[:, :2].T), MM)
+        across = np.hypot(*(xyz[o.back] - xyz[o.to])[:, :2].T)
+        spread = (level**2 + back**2 + across**2) / (level * back) ** 2
+        return np.sqrt(2 * instrument.direction**2 + centring**2 * spread)
+    if rule == "zenith":
+        return instrument.zenith
+    if rule == "levelling":
+        return instrument.levelling * np.sqrt(_levelled_length(o, level, log) / 1000)
+    if rule == "none":
+        return np.nan
+    length = np.sqrt(np.nansum(sight**2, axis=1))
+    if rule == "distance":
+        length = np.where(np.isnan(o.value), np.where(IN_HEIGHT[o.kind], length, level), o.value)
+    # Makers state a + b·D as a plain sum; centring is independent of both.
+    return np.sqrt((instrument.distance + instrument.ppm * 1e-6 * length) ** 2 + 2 * centring**2)
+
+
+def _levelled_length(o: Observations, level: np.ndarray, log: Log) -> np.ndarray:
+    missing = np.isnan(o.length)
+    mapped = level > MM
+    counts = missing & o.enabled & ~o.held
+    if (counts & mapped).any():
+        count = counted(int((counts & mapped).sum()), "height difference")
+        log.info(f"No sd and no length on {count}: weighted by the distance between the stations.")
+    if (counts & ~mapped).any():
+        count = counted(int((counts & ~mapped).sum()), "height difference")
+        log.warn(f"No sd, length or plan position for {count}: weighted as 1 km each. Fill the length field.")
+    return np.where(missing, np.where(mapped, level, 1000.0), o.length)

@@ -1,0 +1,1 @@
+"""Tables to a Network, with every cell checked."""

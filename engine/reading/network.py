@@ -1,0 +1,159 @@
+"""Station, observation and correlation tables joined into one Network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from ..errors import InputError, counted, listing
+from ..geodesy.frames import make_frame, to_engine
+from ..log import Log
+from ..network.fields import CORRELATION_FIELDS, match_fields
+from ..network.kinds import CODE, KINDS
+from ..network.model import Correlations, Extra, Frame, Network, Stations, join, make_observations, make_stations
+from ..network.names import warn_of_stray_names
+from ..network.table import Table
+from ..network.units import Units
+from .cells import Cells
+from .ends import SNAP_TOLERANCE
+from .observations import read_observations
+from .stations import read_stations
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the tables are to be read."""
+
+    units: Units = Units()
+    crs: str = ""  # anything that PROJ takes
+    snap: float = SNAP_TOLERANCE
+    design: bool = False  # values are not needed
+    fixed: np.ndarray | None = None  # station rows to fix
+    extras: Mapping[Extra, Sequence[str]] = field(default_factory=dict)  # group names, with * as a wildcard
+
+
+def read_network(
+    stations: Table,
+    observations: Sequence[Table],
+    correlations: Table | None = None,
+    reading: Reading | None = None,
+    log: Log | None = None,
+) -> Network:
+    reading, log = reading or Reading(), log or Log()
+    given = read_stations(stations, reading.units, log, reading.fixed)
+    frame = make_frame(reading.crs, given, reading.units, log)
+    return link_network(place_stations(given, frame), frame, observations, correlations, reading, log)
+
+
+def place_stations(stations: Stations, frame: Frame) -> Stations:
+    """From the coordinates of the layer to those of the engine."""
+    return replace(stations, xyz=np.column_stack([to_engine(frame, stations.xyz[:, :2]), stations.xyz[:, 2]]))
+
+
+def link_network(
+    stations: Stations, frame: Frame, tables: Sequence[Table], correlations: Table | None, reading: Reading, log: Log
+) -> Network:
+    """Observation tables read against stations that are in the engine's coordinates already."""
+    if not tables:
+        nothing = make_observations(0, [], [])
+        return Network(stations, nothing, units=reading.units, frame=frame)
+    parts = []
+    for source, table in enumerate(tables):
+        log.tick(source / len(tables))
+        part = read_observations(table, stations, frame, reading.units, reading.snap, reading.design, log)
+        parts.append({**part, "source": np.full(len(part["kind"]), source)})
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    kind, source = columns.pop("kind"), columns["source"]
+
+    index = {"": -1, **stations.index()}
+    ends = np.array([index.setdefault(name, len(index) - 1) for name in columns.pop("ends").ravel().tolist()])
+    at, to, back = ends.reshape(-1, 3).T
+    new = list(index)[len(stations) + 1 :]
+    everyone = join(stations, make_stations(new, np.full((len(new), 3), np.nan), row=-1))
+
+    type_names = np.array(list(CODE), object)[kind]
+    groups, columns["group"] = _numbered(np.where(columns["group"] == "", type_names, columns["group"]))
+    # Two layers are two field books: the same set name in both is no reason to share an orientation.
+    oriented = np.array([entry.oriented for entry in KINDS])[kind]
+    keys = (_numbered(columns["set"])[1] * len(tables) + source) * len(everyone) + at
+    columns["set"] = np.full(len(kind), -1)
+    columns["set"][oriented] = np.unique(keys[oriented], return_inverse=True)[1]
+    columns["label"] = _labels(columns["label"], columns["row"], source, columns.pop("wide"), type_names, tables)
+    for extra, patterns in reading.extras.items():
+        columns["extras"][np.isin(columns["group"], _matching(groups, patterns, extra))] |= int(extra)
+
+    network = Network(
+        everyone,
+        make_observations(kind, at, to, back=back, **columns),
+        groups=tuple(groups),
+        sources=tuple(table.name for table in tables),
+        units=reading.units,
+        frame=frame,
+    )
+    disabled = int((~network.observations.enabled).sum())
+    if disabled:
+        log.info(f"Not used, because enabled is no: {counted(disabled, 'observation')}.")
+    warn_of_stray_names(network, log)
+    if correlations is None or not len(correlations):
+        return network
+    return replace(network, correlations=_read_correlations(correlations, network, log))
+
+
+def _numbered(names: np.ndarray) -> tuple[list[str], np.ndarray]:
+    index = {name: i for i, name in enumerate(dict.fromkeys(names.tolist()))}
+    return list(index), np.array(list(map(index.__getitem__, names.tolist())), np.int64)
+
+
+def _labels(
+    given: np.ndarray, row: np.ndarray, source: np.ndarray, wide: np.ndarray, types: np.ndarray, tables: Sequence[Table]
+) -> np.ndarray:
+    labels = np.array(list(map(str, row.tolist())), object)
+    later = source > 0
+    labels[later] = [f"{layer + 1}/{label}" for layer, label in zip(source[later].tolist(), labels[later])]
+    labels = np.where(given == "", labels, given)
+    labels[wide] += ":" + types[wide]
+    if len(set(labels.tolist())) < len(labels):
+        seen: dict[str, int] = {}
+        for i, label in enumerate(labels.tolist()):
+            j = seen.setdefault(label, i)
+            if j != i:
+                raise InputError(
+                    f"The label obs '{label}' stands in '{tables[source[j]].name}', row {row[j]}, and in "
+                    f"'{tables[source[i]].name}', row {row[i]}. Make the labels unique, or leave them all empty.",
+                    rows=[row[j], row[i]],
+                )
+    return labels
+
+
+def _matching(groups: Sequence[str], patterns: Sequence[str], extra: Extra) -> list[int]:
+    chosen = []
+    for pattern in patterns:
+        found = [i for i, group in enumerate(groups) if group == pattern or fnmatchcase(group, pattern)]
+        if not found:
+            raise InputError(
+                f"There is no group '{pattern}' to give an unknown {str(extra.name).lower()}. "
+                f"The groups are {listing(groups)}."
+            )
+        chosen += found
+    return chosen
+
+
+def _read_correlations(table: Table, network: Network, log: Log) -> Correlations:
+    cells = Cells(table, match_fields(table, CORRELATION_FIELDS, log))
+    lacking = [meaning for meaning in CORRELATION_FIELDS if meaning not in cells]
+    if lacking:
+        raise InputError(f"'{table.name}' has no field {listing(lacking)}. It needs obs_a, obs_b and rho.")
+    index = {label: i for i, label in enumerate(network.observations.label.tolist())}
+    a, b = (np.array([index.get(label, -1) for label in cells.names(end)]) for end in ("obs_a", "obs_b"))
+    for rows, meaning in ((a, "obs_a"), (b, "obs_b")):
+        cells.refuse(rows < 0, meaning, "is the label of no observation. Use a value of the field obs")
+    cells.refuse(a == b, "obs_a", "is paired with itself. Delete the row")
+    rho = cells.numbers("rho")
+    cells.refuse(~(np.abs(rho) < 1), "rho", "must lie between -1 and 1. Give a correlation, not a covariance")
+    a, b = np.minimum(a, b), np.maximum(a, b)
+    _, first, same = np.unique(a * len(index) + b, return_index=True, return_inverse=True)
+    cells.refuse(rho != rho[first][same], "rho", "differs from an earlier row for the same pair. Delete one")
+    return Correlations(a[first], b[first], rho[first])

@@ -1,0 +1,167 @@
+"""One observation table, long or wide, as columns whose stations are still names."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listing
+from ..log import Log
+from ..network.fields import OBSERVATION_FIELDS, WIDE_FIELDS, match_fields, normalise
+from ..network.kinds import ANGULAR, CODE, ENDS, IS_LENGTH, KINDS, is_kind
+from ..network.model import Extra, Frame, Stations
+from ..network.table import Table
+from ..network.units import Units
+from ..network.values import parse_name
+from .cells import Cells
+from .ends import read_ends
+
+_TYPES = {name: code for code, kind in enumerate(KINDS) for name in (kind.name, *kind.aliases)}
+
+
+def read_observations(
+    table: Table, stations: Stations, frame: Frame, units: Units, snap: float, design: bool, log: Log
+) -> dict[str, np.ndarray]:
+    """Columns of equal length, in input order. In a design the values may be empty."""
+    if not len(table):
+        raise InputError(f"The observation layer '{table.name}' is empty. Add observations, or select some.")
+    long = "type" in match_fields(table, OBSERVATION_FIELDS, log.quiet())
+    cells = Cells(table, match_fields(table, OBSERVATION_FIELDS if long else {**OBSERVATION_FIELDS, **WIDE_FIELDS}, log))
+    unread = [column for column in table.columns if column not in cells.fields.values() and column != "fid"]
+    if unread:
+        log.info(f"Fields of '{table.name}' that are not read: {listing(unread)}.")
+    enabled = cells.flags("enabled", True)
+    held = cells.flags("held", False)
+    read = _long if long else _wide
+    rows, kind, value, sd = read(cells, enabled, held, frame, units, design, log)
+
+    count = np.zeros(len(table), int)
+    np.maximum.at(count, rows, ENDS[kind])
+    ends = read_ends(cells, count, stations, frame, snap, log)
+    _refuse_repeated_ends(cells, ends, count, enabled)
+    ends = np.where(np.arange(3) < ENDS[kind][:, None], ends[rows], "")
+
+    levelled = np.zeros(len(table), bool)
+    levelled[rows[is_kind(kind, "dh") & np.isnan(sd)]] = True
+    length = cells.numbers("length", strict=levelled & enabled)
+    cells.refuse(levelled & enabled & (length <= 0), "length", "must be above zero. Give the levelled length in metres")
+    return {
+        "kind": kind,
+        "ends": ends,
+        "value": value,
+        "sd": sd,
+        "set": cells.names("set")[rows],
+        "hi": np.nan_to_num(cells.numbers("hi", strict=enabled))[rows] * units.length_size,
+        "ht": np.nan_to_num(cells.numbers("ht", strict=enabled))[rows] * units.length_size,
+        "length": length[rows],
+        "held": held[rows],
+        "enabled": enabled[rows],
+        "label": cells.names("obs")[rows],
+        "wide": np.full(len(rows), not long),
+        "group": cells.names("group")[rows],
+        "extras": cells.each("unknowns", _extras, 0, np.int8)[rows],
+        "row": np.asarray(table.rows)[rows],
+    }
+
+
+def _type(cell: Any) -> int:
+    text = normalise(parse_name(cell))
+    if text not in _TYPES:
+        raise ValueError(f"is {'not a type' if text else 'empty'}. Write one of {', '.join(CODE)}")
+    return _TYPES[text]
+
+
+def _extras(cell: Any) -> int:
+    words = set(re.findall(r"\w+", parse_name(cell).upper()))
+    if not words <= set(Extra.__members__):
+        raise ValueError("is not known. Write any of scale, constant and swing")
+    return sum(Extra[word] for word in words)
+
+
+def _long(
+    cells: Cells, enabled: np.ndarray, held: np.ndarray, frame: Frame, units: Units, design: bool, log: Log
+) -> tuple[np.ndarray, ...]:
+    kind = cells.each("type", _type, 0, np.int8)
+    if not design and "value" not in cells:
+        raise InputError(f"'{cells.table.name}' has a type field but no value field. Add it, or choose it.")
+    value, sd = _values(cells, ("value", "sd"), kind, np.ones(len(kind), bool), enabled, held, frame, units)
+    if not design:
+        remedy = "is empty. Fill it in, set enabled to no, or use the pre-analysis for a design"
+        cells.refuse(np.isnan(value) & enabled, "value", remedy)
+    return np.arange(len(kind)), kind, value, sd
+
+
+def _wide(
+    cells: Cells, enabled: np.ndarray, held: np.ndarray, frame: Frame, units: Units, design: bool, log: Log
+) -> tuple[np.ndarray, ...]:
+    table = cells.table
+    present = [kind for kind in KINDS if kind.name in cells or (design and f"sd_{kind.name}" in cells)]
+    if not present:
+        raise InputError(
+            f"'{table.name}' has no type field and no field named after a type ({', '.join(CODE)}). Its fields are "
+            f"{listing(list(table.columns), 30) or 'none'}. Rename them, or choose the type and value fields."
+        )
+    if "sd" in cells and len(present) > 1:
+        log.warn(f"'{table.name}' holds several types, so its field sd is not read. Use sd_{present[0].name} and so on.")
+    # Beside a target, coordinate columns are what an instrument computed for it, not observations.
+    sighting = cells.names("to") != "" if "to" in cells else np.full(len(table), table.lines is not None)
+    parts = []
+    for kind in present:
+        codes = np.full(len(table), CODE[kind.name], np.int8)
+        where = ~sighting if kind.ends == 1 else np.ones(len(table), bool)
+        if not where.all():
+            log.info(f"'{table.name}': {cells.fields.get(kind.name)} is not read in rows that have a target.")
+        own_sd = f"sd_{kind.name}" if len(present) > 1 or f"sd_{kind.name}" in cells else "sd"
+        value, sd = _values(cells, (kind.name, own_sd), codes, where, enabled, held, frame, units)
+        rows = np.flatnonzero(~np.isnan(value) | (design & ~np.isnan(sd)))
+        parts.append((rows, codes[rows], value[rows], sd[rows]))
+    columns = [np.concatenate(column) for column in zip(*parts)]
+    blank = np.setdiff1d(np.arange(len(table)), columns[0])
+    if blank.size == len(table):
+        raise InputError(f"'{table.name}' has no value in any row. Fill them in; for a design, fill the sd fields.")
+    if blank.size:
+        log.warn(f"'{table.name}' has no value in rows {listing(np.asarray(table.rows)[blank].tolist())}: left out.")
+    order = np.argsort(columns[0], kind="stable")
+    return tuple(column[order] for column in columns)
+
+
+def _values(
+    cells: Cells,
+    meanings: tuple[str, str],
+    kind: np.ndarray,
+    where: np.ndarray,
+    enabled: np.ndarray,
+    held: np.ndarray,
+    frame: Frame,
+    units: Units,
+) -> tuple[np.ndarray, np.ndarray]:
+    name, sd_name = meanings
+    angular, coordinate = ANGULAR[kind], is_kind(kind, "east", "north")
+    if frame.geographic or min(frame.axes[0], frame.axes[3]) <= 0:
+        problem = "is an observed coordinate, which needs a CRS with east and north axes. Make the station weighted"
+        cells.refuse(coordinate & where & enabled & (cells.names(name) != ""), name, problem)
+    lengths = cells.numbers(name, where & ~angular, enabled) * np.where(coordinate, frame.unit, units.length_size)
+    value = np.where(angular, cells.angles(name, units, where & angular, enabled), lengths)
+    cells.refuse(enabled & IS_LENGTH[kind] & (value <= 0), name, "must be above zero. Correct it, or leave it out")
+    cells.refuse(
+        enabled & angular & (np.abs(value) > 2 * math.tau),
+        name,
+        "is more than two full circles. Correct it, or the angle unit",
+    )
+    zenith = is_kind(kind, "zenith")
+    problem = "is no zenith angle, which counts from straight up through one circle. Correct it, or the angle unit"
+    cells.refuse(enabled & zenith & ((value < 0) | (value > math.tau)), name, problem)
+    sd = cells.numbers(sd_name, where, enabled) * units.small_size(angular)
+    problem = "must be above zero. Leave it empty to use the instrument's, or set held to yes for an exact value"
+    cells.refuse(enabled & ~held & (sd <= 0) & ((name == "value") | ~np.isnan(value)), sd_name, problem)
+    return value, np.where(sd > 0, sd, np.nan)
+
+
+def _refuse_repeated_ends(cells: Cells, ends: np.ndarray, count: np.ndarray, enabled: np.ndarray) -> None:
+    for a, b, words in ((0, 1, "from and to"), (0, 2, "from and back"), (1, 2, "to and back")):
+        rows = np.flatnonzero(enabled & (count > b) & (ends[:, a] == ends[:, b]))
+        if rows.size:
+            raise cells.table.error(rows[0], f"{words} are the same station, '{ends[rows[0], a]}'. Correct one.")
