@@ -6,6 +6,7 @@ x is north, y is east and angles are clockwise gon: with axes and angles of one 
 from __future__ import annotations
 
 import html
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -33,6 +34,7 @@ def write_gama(survey: Survey, log: Log) -> str:
         if name not in stations:
             stations[name] = StationRow(name)
     ids = _ids(stations, log)
+    clusters = _turn_southward_sets(clusters, stations, log)
     # Observed coordinates overwrite a point's own in Gama, so the points are declared after them.
     observed = [cluster for cluster in clusters if cluster.element == "coordinates"]
     others = [cluster for cluster in clusters if cluster.element != "coordinates"]
@@ -43,7 +45,7 @@ def write_gama(survey: Survey, log: Log) -> str:
         '<gama-local xmlns="http://www.gnu.org/software/gama/gama-local">',
         '<network axes-xy="ne" angles="left-handed">',
         "<description>Written by Trigpoint. x is north and y is east, in metres.</description>",
-        f'<parameters sigma-apr="1" sigma-act="{sigma}" conf-pr="{confidence:.10g}" tol-abs="1e11" cov-band="0"/>',
+        f'<parameters sigma-apr="10" sigma-act="{sigma}" conf-pr="{confidence:.10g}" tol-abs="1e11" cov-band="0"/>',
         "<points-observations>",
         *(line for cluster in observed for line in _group(cluster, ids)),
         *_points(list(stations.values()), clusters, ids, log),
@@ -67,6 +69,32 @@ def _ids(names: Iterable[str], log: Log) -> dict[str, str]:
     if changed:
         log.warn(f"Names that Gama cannot keep were changed: {listing([f'{n!r} to {ids[n]!r}' for n in changed])}.")
     return {name: html.escape(tidy) for name, tidy in ids.items()}
+
+
+def _turn_southward_sets(clusters: Sequence[Cluster], stations: Mapping[str, StationRow], log: Log) -> list[Cluster]:
+    """Gama starts from the median of a set's orientations within ±200 gon, which fails where they straddle south."""
+
+    def southward(row: ObservationRow) -> bool:
+        a, b = stations[row.at], stations[row.to]
+        if a.east is None or a.north is None or b.east is None or b.north is None:
+            return False
+        orientation = math.degrees(math.atan2(b.east - a.east, b.north - a.north)) - (row.value or 0.0)
+        return abs(orientation % 360 - 180) < 1
+
+    written, turned = [], []
+    for cluster in clusters:
+        at = next((row.at for row in cluster.rows if row.type == "direction" and southward(row)), None)
+        if at is not None:
+            turned.append(at)
+            rows = [r._replace(value=(r.value or 0.0) + 180) if r.type == "direction" else r for r in cluster.rows]
+            cluster = cluster._replace(rows=rows)
+        written.append(cluster)
+    if turned:
+        log.info(
+            "Gama can fail on a direction set whose zero points south, so 200 gon were added to the readings at "
+            f"{listing(turned)}. That changes only their orientations."
+        )
+    return written
 
 
 def _points(

@@ -1,0 +1,150 @@
+"""The bearings, distances and control marks of a cadastral plan in LandXML."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import listing
+from ..log import Log
+from ..network.units import ARCSECOND, MM
+from .landxml_document import Document
+from .survey import ObservationRow, StationRow
+from .xml_tree import Element, line_error
+
+PLAN_LINES = ("ReducedObservation", "ReducedArcObservation")
+BEARINGS = "plan bearings"
+# Plans state no sds. These suit a measured line rounded to 5 mm and 10″, and are multiplied for other origins.
+DISTANCE_MM, DISTANCE_PPM, BEARING_SECONDS, ACROSS_MM = 5.0, 50.0, 10.0, 3.0
+_FACTORS = {"": 1.0, "measured": 1.0, "scaled": 30.0, "estimated": 30.0}
+_SECOND_HAND = 3.0  # adopted, deducted, computed and the like
+_SAME_FRAME = 1.0  # metres between a mark's drawn and published positions
+
+
+def plan_line(document: Document, element: Element, at: str, to: str) -> list[ObservationRow]:
+    """The bearing and the distance of a line, or of an arc's chord."""
+    if element.tag == "ReducedArcObservation":
+        bearing, distance = document.angle(element, "chordAzimuth"), _chord(document, element)
+    else:
+        bearing, distance = document.angle(element, "azimuth"), document.length(element, "horizDistance") or None
+    if distance is not None and distance < 0:
+        raise line_error(document.name, element.line, f"the distance {distance:g} m is negative. Correct it.")
+    of_bearing, of_distance = (
+        _FACTORS.get(element.get(attribute, element.get("arcType")).lower(), _SECOND_HAND)
+        for attribute in ("azimuthType", "distanceType")
+    )
+    rows = []
+    if bearing is not None:
+        across = ACROSS_MM * MM / max(distance or _drawn_length(document, at, to), 0.01) / ARCSECOND
+        sd = round(of_bearing * math.hypot(BEARING_SECONDS, across), 1)
+        rows.append(ObservationRow("azimuth", at, to, value=bearing % 360, sd=sd, group=BEARINGS, line=element.line))
+    if distance:
+        sd = round(of_distance * (DISTANCE_MM + DISTANCE_PPM * distance / 1000), 1)
+        rows.append(ObservationRow("distance", at, to, value=distance, sd=sd, line=element.line))
+    if any(element.get(attribute) for attribute in ("vertDistance", "horizAngle", "slopeDistance", "zenithAngle")):
+        document.skipped.add("angles, slopes and heights of reduced observations", element.line, warning=True)
+    return rows
+
+
+def _chord(document: Document, element: Element) -> float | None:
+    radius, length = document.length(element, "radius"), document.length(element, "length")
+    if not radius or not length:
+        return None
+    if not 0 < length < math.tau * abs(radius):
+        problem = f"an arc of {length:g} m does not fit a radius of {radius:g} m. Correct one of them."
+        raise line_error(document.name, element.line, problem)
+    return 2 * radius * math.sin(length / (2 * radius))
+
+
+def _drawn_length(document: Document, at: str, to: str) -> float:
+    a, b = (_place(document.points.get(end)) for end in (at, to))
+    return math.inf if a is None or b is None else abs(b - a)
+
+
+def _place(point: StationRow | None) -> complex | None:
+    return None if point is None or point.east is None or point.north is None else complex(point.east, point.north)
+
+
+def tie_to_control(document: Document, rows: Sequence[ObservationRow], log: Log) -> list[ObservationRow]:
+    """Fixes the published marks among the document's points, and frees the bearings' swing if they can give it."""
+    name, points = document.name, document.points
+    marks = _marks(document)
+    _move_onto(document, marks, log)
+    for mark, place in marks.items():
+        points[mark] = points.get(mark, StationRow(mark))._replace(east=place.real, north=place.imag, role="fixed")
+    for element in document.root.descendants("RedVerticalObservation"):
+        mark, height = document.station(element, element.get("setupID")), document.length(element, "height")
+        if height is not None:
+            points[mark] = points.get(mark, StationRow(mark))._replace(height=height, role_h="fixed")
+    if marks:
+        log.info(f"'{name}': held fixed at their published positions: {listing(list(marks))}.")
+    if any(row.sd for row in rows):
+        log.info(
+            f"'{name}': plan distances are read as ground distances, and bearings as clockwise from north. The sds "
+            f"are assumed: {DISTANCE_MM:g} mm + {DISTANCE_PPM:g} ppm, and {BEARING_SECONDS:g}″ with {ACROSS_MM:g} mm "
+            f"across the line; {_SECOND_HAND:g} times that where a value is not measured, and "
+            f"{_FACTORS['scaled']:g} times where it is scaled."
+        )
+    if not marks or not rows:
+        return list(rows)
+    part = _parts(rows)
+    held = Counter(part[mark] for mark in marks if mark in part)
+    loose = [station for station in part if part[station] not in held and points[station].east is not None]
+    for station in loose:
+        points[station] = points[station]._replace(role="datum")
+    if loose:
+        log.warn(f"'{name}': no observation ties these to a mark, so they are datum stations: {listing(loose)}.")
+    if not any(row.group == BEARINGS and held[part[row.at]] > 1 for row in rows):
+        return list(rows)
+    log.info(f"'{name}': the plan's bearings share an unknown swing, which the control marks determine.")
+    return [row._replace(unknowns="swing") if row.group == BEARINGS else row for row in rows]
+
+
+def _marks(document: Document) -> dict[str, complex]:
+    """Published positions, as east + i north. Australian plans put grid values into latitude and longitude."""
+    marks = {}
+    for element in document.root.descendants("RedHorizontalPosition"):
+        north, east = document.number(element, "latitude"), document.number(element, "longitude")
+        if north is None or east is None or (abs(north) <= 90 and abs(east) <= 360):
+            document.skipped.add("control marks without grid coordinates", element.line, warning=True)
+        else:
+            marks[document.station(element, element.get("setupID"))] = complex(east, north) * document.metres
+    return marks
+
+
+def _move_onto(document: Document, marks: Mapping[str, complex], log: Log) -> None:
+    """A plan may be drawn in a frame of its own. Then it is shifted and turned, as a whole, onto its marks."""
+    drawn = {mark: _place(document.points.get(mark)) for mark in marks}
+    pairs = [(place, marks[mark]) for mark, place in drawn.items() if place is not None]
+    if all(abs(a - b) <= _SAME_FRAME for a, b in pairs):
+        return
+    old, new = (sum(places) / len(pairs) for places in zip(*pairs))
+    turn = cmath.rect(1, cmath.phase(sum((b - new) * (a - old).conjugate() for a, b in pairs) or 1))
+    misfit = max(abs(new + (a - old) * turn - b) for a, b in pairs)
+    if misfit > _SAME_FRAME:
+        log.warn(f"'{document.name}': the marks as drawn miss their published positions by up to {misfit:.1f} m.")
+        if any(abs(a - b) <= _SAME_FRAME for a, b in pairs):
+            return  # the frame is right, and a mark is wrong
+    document.frame = (new - old * turn, turn)
+    for name, point in document.points.items():
+        place = _place(point)
+        if place is not None:
+            place = document.placed(place.real, place.imag)
+            document.points[name] = point._replace(east=place.real, north=place.imag)
+    log.info(
+        f"'{document.name}': the drawing was moved {abs(new - old):.1f} m and turned "
+        f"{-math.degrees(cmath.phase(turn)) + 0:.4f}° clockwise, onto its control marks."
+    )
+
+
+def _parts(rows: Sequence[ObservationRow]) -> dict[str, int]:
+    """The number of the connected part in which each observed station lies."""
+    index = {name: i for i, name in enumerate(dict.fromkeys(end for row in rows for end in (row.at, row.to)))}
+    links = ([index[row.at] for row in rows], [index[row.to] for row in rows])
+    graph = coo_matrix(([1.0] * len(rows), links), shape=(len(index), len(index)))
+    return dict(zip(index, connected_components(graph, directed=False)[1].tolist()))
