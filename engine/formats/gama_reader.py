@@ -260,13 +260,16 @@ class _Reader:
     ) -> None:
         if at in (to, back):
             raise ValueError(f"goes from '{at}' to itself. Correct the names")
-        if len(self._factors) != len(self.rows) - self._first:
+        rows = self.rows
+        if len(self._factors) != len(rows) - self._first:
             raise ValueError("follows the cov-mat of its group. Put the cov-mat last")
         extern = attributes.get("extern") or self._extern
-        label = f"{len(self.rows) + 1} ({extern})" if extern else str(len(self.rows) + 1)
+        label = f"{len(rows) + 1} ({extern})" if extern else str(len(rows) + 1)
         self._factors.append(factor)
-        self.rows.append(
-            ObservationRow(kind, at, to, back, value, sd, self._set, hi, ht, length, obs=label, line=self._line)
+        rows.append(
+            ObservationRow(
+                kind, at, to, back, value, sd, self._set, hi, ht, length, False, True, label, "", "", self._line
+            )
         )
 
     def _open_matrix(self, attributes: Attributes) -> None:

@@ -83,7 +83,11 @@ def disable_unused(rows: list[ObservationRow], points: Mapping[str, Point], name
                 f"{listing(list(dict.fromkeys(stations)))} (line{'s' * (len(lines) > 1)} {listing(lines, 8)})."
             )
 
+    sighted = {row.at for row in rows} | {row.to for row in rows} | {row.back for row in rows}
+    present = {row.type for row in rows}
     for kinds, usable, cause in rules:
+        if sighted <= usable or present.isdisjoint(kinds):
+            continue
         unused = [
             i
             for i, row in enumerate(rows)

@@ -24,7 +24,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _STATUS = {"free": "adj", "weighted": "adj", "datum": "adj", "fixed": "fix"}
 
 
-def write_gama(survey: Survey, log: Log) -> str:
+def write_gama(survey: Survey, log: Log, remark: str = "") -> str:
     """The text of the file, to be saved as UTF-8. The rows must have values and sds, and be reduced to a plane."""
     clusters = make_clusters(survey, log)
     if not clusters:
@@ -40,11 +40,12 @@ def write_gama(survey: Survey, log: Log) -> str:
     others = [cluster for cluster in clusters if cluster.element != "coordinates"]
     sigma = "apriori" if survey.settings.get("VARIANCE") else "aposteriori"
     confidence = survey.settings.get("CONFIDENCE", 95) / 100
+    description = f"Written by Trigpoint. x is north and y is east, in metres. {remark}".strip()
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<gama-local xmlns="http://www.gnu.org/software/gama/gama-local">',
         '<network axes-xy="ne" angles="left-handed">',
-        "<description>Written by Trigpoint. x is north and y is east, in metres.</description>",
+        f"<description>{html.escape(_NOT_IN_XML.sub('_', description))}</description>",
         f'<parameters sigma-apr="10" sigma-act="{sigma}" conf-pr="{confidence:.10g}" tol-abs="1e11" cov-band="0"/>',
         "<points-observations>",
         *(line for cluster in observed for line in _group(cluster, ids)),

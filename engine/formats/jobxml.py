@@ -13,21 +13,26 @@ from .jobxml_control import Job, control
 from .skipped import Skipped
 from .survey import CorrelationRow, ObservationRow, Survey
 from .xml_tree import Element, line_error, read_tree
+from .xml_values import refuse_bad_reading
 
 ROOT = "JOBFile"
 _RAW_METHODS = ("", "DirectReading", "AverageMeasurements", "AngleOnly", "HorizontalAngleOnly")
 _MEANS = ("MeanTurnedAngle", "MatchedPair")
-_LINKED = ("StationRecord", "TargetRecord", "AtmosphereRecord", "BackBearingRecord", "AntennaRecord", "ReferenceRecord")
+_LINKED = [
+    f"{kind}Record" for kind in ("Station", "Target", "Atmosphere", "Instrument", "BackBearing", "Antenna", "Reference")
+]
 _TURNED_CIRCLE = 1 / 60  # degrees: orientations of one set-up that differ by more mean that the circle was set anew
 
 
 def read_jobxml(data: bytes, name: str, log: Log) -> Survey:
-    root = read_tree(data, name, log)
+    root = read_tree(data, name, log.part(0, 0.6))
     if root.tag != ROOT:
         raise line_error(name, root.line, f"<{root.tag}> is not the root of a JobXML file. Choose another format.")
     job, skipped = Job(name, root), Skipped(name)
     book = _FieldBook(job, skipped)
-    for record in job.records:
+    for done, record in enumerate(job.records):
+        if done % 4096 == 0:
+            log.tick(0.6 + 0.4 * done / len(job.records))
         book.read(record)
     stations, crs, settings = control(job, book.rows, book.backsights, log)
     if not stations and not book.rows:
@@ -75,7 +80,7 @@ class _FieldBook:
 
     def report(self, log: Log) -> None:
         name = self.job.name
-        if self._sets:
+        if any(row.type == "slope" for row in self.rows):
             log.info(f"'{name}': the job's atmospheric ppm and prism constants are applied to the distances.")
         if self._no_height:
             log.warn(
@@ -107,16 +112,14 @@ class _FieldBook:
             return
         direction, zenith = number(circle, "HorizontalCircle"), number(circle, "VerticalCircle")
         slope = number(circle, "EDMDistance") or None
+        refuse_bad_reading((direction, zenith), slope, self.job.name, circle.line)
         if direction is None and zenith is None and slope is None:
             self.skipped.add("sightings without readings", record.line)
             return
         if direction is not None and zenith is None and circle.text_of("Face") == "Face2":
             direction = (direction + 180) % 360  # without a zenith angle, no row could show the face
         if slope is not None:
-            air = self._link(setup, "AtmosphereID", "AtmosphereRecord")
-            applied = air and air.text_of("ApplyPPMToRawDistances") in ("false", "0")
-            ppm = 0.0 if applied else number(air, "PPM") or 0.0
-            slope = slope * (1 + ppm * 1e-6) + (number(target, "PrismConstant") or 0.0)
+            slope = slope * (1 + self._ppm(setup, record) * 1e-6) + (number(target, "PrismConstant") or 0.0)
             if abs((number(setup, "ScaleFactor") or 1.0) - 1) > 1e-7:
                 self._scaled[at] = None
         hi, ht = number(setup, "TheodoliteHeight"), number(target, "TargetHeight")
@@ -127,6 +130,26 @@ class _FieldBook:
         row = ObservationRow("direction", at, to, value=direction, set=self._set(setup, record), line=record.line)
         raised = [row._replace(type=kind, value=v, hi=hi, ht=ht) for kind, v in (("zenith", zenith), ("slope", slope))]
         self.rows += [each for each in (row, *raised) if each.value is not None]
+
+    def _ppm(self, setup: Element, record: Element) -> float:
+        """That of the set-up, or of the sighting's own weather where the instrument's constants are known."""
+        number = self.job.number
+        air = self._link(setup, "AtmosphereID", "AtmosphereRecord")
+        if air and air.text_of("ApplyPPMToRawDistances") in ("false", "0"):
+            return 0.0
+        ppm = number(air, "PPM") or 0.0
+        instrument = self._linked.get(("InstrumentRecord", setup.text_of("InstrumentID")))
+        index, carrier = number(instrument, "RefractiveIndex"), number(instrument, "CarrierWavelength")
+
+        def by_weather(source: Element | None) -> float:
+            pressure, celsius = number(source, "Pressure"), number(source, "Temperature")
+            if not index or not carrier or not pressure or celsius is None or celsius < -100:
+                return math.nan
+            return index - carrier * pressure / (273.16 + celsius)
+
+        # A ppm that the set-up's weather does not explain was keyed in, and stands.
+        change = by_weather(record) - by_weather(air) if abs(by_weather(air) - ppm) < 0.5 else 0.0
+        return ppm if math.isnan(change) else ppm + change
 
     def _set(self, setup: Element, record: Element) -> str:
         bearing = self._linked.get(("BackBearingRecord", record.text_of("BackBearingID")))
@@ -142,7 +165,10 @@ class _FieldBook:
     def _vector(self, record: Element) -> None:
         number = self.job.number
         reference = self._link(record, "ReferenceRecordID", "ReferenceRecord")
-        at, to = record.text_of("RTK_Base") or (reference.text_of("PointName") if reference else ""), record.text_of("Name")
+        at, to = (
+            record.text_of("RTK_Base") or (reference.text_of("PointName") if reference else ""),
+            record.text_of("Name"),
+        )
         values = [number(record, "ECEFDeltas", f"Delta{axis}") for axis in "XYZ"]
         if not at or at == to or None in values:
             self.skipped.add("vectors without a base, or without a component", record.line, warning=True)

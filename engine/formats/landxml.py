@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from statistics import median
 
 from ..errors import InputError, counted, listing
 from ..log import Log
@@ -11,34 +12,44 @@ from .landxml_parcels import read_parcels
 from .landxml_plan import PLAN_LINES, plan_line, tie_to_control
 from .survey import ObservationRow, StationRow, Survey
 from .xml_tree import Element, line_error, read_tree
+from .xml_values import refuse_bad_reading
 
 ROOT = "LandXML"
+_LOWEST_LAND = -450.0  # metres
 _NOT_READ = {
-    **{"GPSVector": "GNSS vectors", "GPSPosition": "GNSS positions", "OffsetVals": "offsets of sightings"},
-    **{"LaserSetup": "laser set-ups", "TestObservation": "test observations"},
+    "GPSVector": "GNSS vectors",
+    "GPSPosition": "GNSS positions",
+    "OffsetVals": "offsets of sightings",
+    "LaserSetup": "laser set-ups",
+    "TestObservation": "test observations",
 }
 _NO_MEASUREMENTS = {
-    **{"Surface": "surfaces", "Alignment": "alignments", "PlanFeature": "plan features"},
-    **{"PipeNetwork": "pipe networks", "Monument": "descriptions of monuments"},
+    "Surface": "surfaces",
+    "Alignment": "alignments",
+    "PlanFeature": "plan features",
+    "PipeNetwork": "pipe networks",
+    "Monument": "descriptions of monuments",
 }
 
 
 def read_landxml(data: bytes, name: str, log: Log) -> Survey:
-    root = read_tree(data, name, log)
+    root = read_tree(data, name, log.part(0, 0.6))
     if root.tag != ROOT:
         raise line_error(name, root.line, f"<{root.tag}> is not the root of a LandXML file. Choose another format.")
     document = Document(name, root)
     skipped = document.skipped
     for element in root.descendants(*_NOT_READ, *_NO_MEASUREMENTS):
         skipped.add({**_NOT_READ, **_NO_MEASUREMENTS}[element.tag], element.line, warning=element.tag in _NOT_READ)
-    raw, plan = _observations(document, log)
+    raw, plan = _observations(document, log.part(0.6, 0.8))
     rows = raw + plan
     for end in (end for row in rows for end in (row.at, row.to)):
         document.points.setdefault(end, StationRow(end))
-    if not plan:  # in a plan, even the control marks' CgPoints are only there to draw by
+    if plan and not raw:
+        _drop_false_heights(document, log)
+    if raw or not plan:  # in a plan, even the control marks' CgPoints are only there to draw by
         _fix_marked_control(document, log)
     rows = tie_to_control(document, rows, log)
-    crs, parcels = document.crs(log), read_parcels(document, log)
+    crs, parcels = document.crs(log), read_parcels(document, log.part(0.8, 1))
     stations, settings = list(document.points.values()), {}
     if plan:
         observed = {end for row in rows for end in (row.at, row.to)}
@@ -47,7 +58,7 @@ def read_landxml(data: bytes, name: str, log: Log) -> Survey:
             left_out = counted(len(document.points) - len(stations), "point")
             log.info(f"'{name}': left out {left_out} that no observation reaches.")
         heights = [point.height for point in document.points.values() if point.height is not None]
-        settings = {"MEAN_HEIGHT": round(sum(heights) / len(heights), 1)} if heights else {}
+        settings = {"MEAN_HEIGHT": round(median(heights), 1)} if heights else {}
     if not stations and not parcels:
         found = f" It has only {skipped.summary()}." if len(skipped) else ""
         raise InputError(f"'{name}' holds no points, observations or parcels.{found} Export the survey with them.")
@@ -73,6 +84,7 @@ def _observations(document: Document, log: Log) -> tuple[list[ObservationRow], l
     backsights: dict[str, list[ObservationRow]] = {}
     labels = {identifier: str(number) for number, identifier in enumerate(document.setups, 1)}
     for element, setup in _walk(document.root):
+        log.tick()
         if element.get("status") == "deleted":
             document.skipped.add("deleted observations", element.line)
             continue
@@ -90,6 +102,10 @@ def _observations(document: Document, log: Log) -> tuple[list[ObservationRow], l
             (raw if is_raw else plan).extend(rows)
             if not rows:
                 document.skipped.add("observations without a usable value", element.line, warning=True)
+    measured = {(row.at, row.to) for row in raw}
+    for line in dict.fromkeys(row.line for row in plan if (row.at, row.to) in measured):
+        document.skipped.add("reduced observations that repeat raw ones", line)
+    plan = [row for row in plan if (row.at, row.to) not in measured]
     sighted = {(row.set, row.to) for row in raw if row.type == "direction"}
     sets = {label for label, _ in sighted}
     circles = []
@@ -106,7 +122,8 @@ def _observations(document: Document, log: Log) -> tuple[list[ObservationRow], l
 
 def _sighting(document: Document, element: Element, setup: str, row: ObservationRow) -> list[ObservationRow]:
     direction, zenith = document.angle(element, "horizAngle"), document.angle(element, "zenithAngle")
-    slope = document.length(element, "slopeDistance") or None
+    slope, level = (document.length(element, kind) or None for kind in ("slopeDistance", "horizDistance"))
+    refuse_bad_reading((), slope or level, document.name, element.line)
     if direction is not None and zenith is None and element.get("directFace") in ("false", "0"):
         direction = (direction + 180) % 360  # without a zenith angle, no row could show the face
     hi = document.length(document.setup(element, setup), "instrumentHeight")
@@ -117,9 +134,21 @@ def _sighting(document: Document, element: Element, setup: str, row: Observation
         row._replace(type="azimuth", value=document.angle(element, "azimuth") if direction is None else None),
         raised._replace(type="zenith", value=zenith),
         raised._replace(type="slope", value=slope),
-        row._replace(type="distance", value=None if slope else document.length(element, "horizDistance") or None),
+        row._replace(type="distance", value=None if slope else level),
     ]
     return [each for each in rows if each.value is not None]
+
+
+def _drop_false_heights(document: Document, log: Log) -> None:
+    """Drawings put 0 or a large negative number where they have no height, and that would scale the distances."""
+    false = [p for p in document.points.values() if p.height is not None and (not p.height or p.height < _LOWEST_LAND)]
+    for point in false:
+        document.points[point.name] = point._replace(height=None, role_h="")
+    if false:
+        log.info(
+            f"'{document.name}': heights of exactly 0, or below {_LOWEST_LAND:g} m, are read as not known: "
+            f"{listing([point.name for point in false])}."
+        )
 
 
 def _fix_marked_control(document: Document, log: Log) -> None:

@@ -17,8 +17,14 @@ from .xml_values import metric_crs, xml_number
 _PACKED = "decimal dd.mm.ss"
 _DEGREES = {"radians": 180 / math.pi, "grads": 0.9, "decimal degrees": 1.0, _PACKED: 1.0}
 _METRES = {
-    **{"millimeter": 0.001, "centimeter": 0.01, "meter": 1.0, "kilometer": 1000.0},
-    **{"inch": FOOT / 12, "foot": FOOT, "ussurveyfoot": US_FOOT, "mile": 5280 * FOOT},
+    "millimeter": 0.001,
+    "centimeter": 0.01,
+    "meter": 1.0,
+    "kilometer": 1000.0,
+    "inch": FOOT / 12,
+    "foot": FOOT,
+    "ussurveyfoot": US_FOOT,
+    "mile": 5280 * FOOT,
 }
 _SQUARE_METRES = {"squaremillimeter": 1e-6, "squarecentimeter": 1e-4, "squaremeter": 1.0, "hectare": 1e4}
 _SQUARE_FEET = {"squareinch": 1 / 144, "squarefoot": 1.0, "acre": 43560.0, "squaremiles": 5280.0**2}
@@ -119,7 +125,7 @@ class Document:
 
     def crs(self, log: Log) -> str:
         system = self.root.find("CoordinateSystem") or Element("CoordinateSystem", {}, 0)
-        named = f"EPSG:{system.get('epsgCode')}" if system.get("epsgCode").isdigit() else system.get("ogcWktCode")
+        named = f"EPSG:{system.get('epsgCode')}" if system.get("epsgCode").isdecimal() else system.get("ogcWktCode")
         if named:
             return metric_crs(named, self.name, log)
         # Australian plans name the Map Grid of Australia in words, and may yet hold local coordinates.
@@ -150,5 +156,5 @@ class Document:
         point = self.located(element, name)
         if self.points.setdefault(name, point)[1:4] != point[1:4]:
             self.skipped.add("further positions of a point that already has one", element.line, warning=True)
-        elif element.get("pntSurv").lower() == "control":
+        elif element.get("pntSurv").lower() == "control" or element.get("role") == "control point":
             self.marked_control.append(name)

@@ -1,4 +1,4 @@
-"""The parcels of a LandXML file, as rings through their corners."""
+"""The parcels of a LandXML file, as rings through their corners and along their arcs."""
 
 from __future__ import annotations
 
@@ -14,60 +14,84 @@ from .xml_tree import Element, line_error
 
 Ring = list[complex]  # east + i north
 _SAME_CORNER = 0.001  # metres
+_SAGITTA = 0.001  # metres between an arc and the steps that draw it
+_OFF_ARC = 0.5  # metres by which an arc's ends may disagree on its radius
+_MOST_STEPS = 720
 
 
 def read_parcels(document: Document, log: Log) -> list[ParcelRow]:
-    """An arc becomes its chord, so that every vertex is a corner of the plan."""
-    parcels, curved = [], []
+    """A parcel in several parts gives a row for each."""
+    parcels, curved, spirals = [], [], []
     for parcel in document.root.descendants("Parcel"):
+        log.tick()
         geometry = parcel.find("CoordGeom")
         if geometry is None:
             if not parcel.get("pclRef"):
                 document.skipped.add("parcels without a boundary of their own", parcel.line)
             continue
-        elements = [element for element in geometry.children if element.tag != "Feature"]
-        sides = [_side(document, element) for element in elements]
-        rings = sorted(_rings(sides), key=lambda ring: -abs(_area(ring)))
-        if not rings:
-            document.skipped.add("parcels whose boundary does not close", parcel.line)
+        parts = _parts(_rings([_side(document, side) for side in geometry.children if side.tag != "Feature"]))
+        if not parts:
+            # Plans draw their neighbours only in part.
+            neighbour = parcel.get("state") == "adjoining"
+            kind = f"{'adjoining ' * neighbour}parcels whose boundary does not close"
+            document.skipped.add(kind, parcel.line, warning=not neighbour)
             continue
-        name = parcel.get("name") or f"line {parcel.line}"
-        parts: list[list[Ring]] = []
-        for ring in rings:
-            outer = next((part for part in parts if all(_inside(corner, part[0]) for corner in ring)), None)
-            if outer:
-                outer.append(ring)
-            else:
-                parts.append([ring])
-        recorded = document.area(parcel)
+        name, recorded = parcel.get("name") or f"line {parcel.line}", document.area(parcel)
         if len(parts) > 1 and recorded:
             document.skipped.add("recorded areas of parcels in several parts", parcel.line)
             recorded = None
         for part in parts:
             outline = [[(corner.real, corner.imag) for corner in ring] for ring in part]
             parcels.append(ParcelRow(name, outline, recorded, parcel.get("state")))
-        arcs = [_segment(document, e, side) for e, side in zip(elements, sides) if e.tag in ("Curve", "Spiral")]
-        if arcs:
-            curved.append(f"{name} ({sum(arcs):.2f} m²)")
+        curved += [name] if geometry.find("Curve") else []
+        spirals += [name] if geometry.find("Spiral") else []
     if curved:
-        log.warn(
-            f"'{document.name}': arcs are drawn as chords, so the areas of these parcels differ from the plan's by "
-            f"what lies between the two: {listing(curved)}."
+        log.info(
+            f"'{document.name}': arcs are drawn to {_SAGITTA * 1000:g} mm through vertices that are no stations, "
+            f"in the parcels {listing(curved)}."
         )
+    if spirals:
+        log.warn(f"'{document.name}': spirals are drawn as chords, which changes the areas of {listing(spirals)}.")
     return parcels
 
 
 def _side(document: Document, element: Element) -> Ring:
     """The vertices of one side, or none if it cannot be drawn."""
-    ends = [_corner(document, element.find(tag)) for tag in ("Start", "End")]
+    start, end = (_corner(document, element.find(tag)) for tag in ("Start", "End"))
+    if start is None or end is None:
+        return []
+    if element.tag == "Curve":
+        return _arc(document, element, start, end)
     between: Ring = []
     for tag, step in (("PntList2D", 2), ("PntList3D", 3)):
         points = element.find(tag)
         values = document.coordinates(points) if points else []
         between += [document.placed(east, north) for north, east in zip(values[::step], values[1::step])]
-    if ends[0] is None or ends[1] is None or any(map(cmath.isnan, between)):
+    if any(map(cmath.isnan, between)):
         return []
-    return [ends[0], *(p for p in between if not _same(p, ends[0]) and not _same(p, ends[1])), ends[1]]
+    return [start, *(p for p in between if not _same(p, start) and not _same(p, end)), end]
+
+
+def _arc(document: Document, curve: Element, start: complex, end: complex) -> Ring:
+    sense = {"ccw": 1, "cw": -1}.get(curve.get("rot").lower())
+    if sense is None:
+        raise line_error(document.name, curve.line, "<Curve> does not say which way it turns. Write rot as cw or ccw.")
+    centre = _corner(document, curve.find("Center"))
+    if centre is None:
+        radius, half = abs(document.length(curve, "radius") or 0.0), (end - start) / 2
+        if _same(start, end) or radius < abs(half) - _OFF_ARC:
+            return []
+        # The centre lies on the side to which the curve turns, unless the arc is more than half a circle.
+        side = -sense if (document.length(curve, "length") or 0.0) > math.pi * radius else sense
+        centre = start + half + side * 1j * half * math.sqrt(max(radius**2 / abs(half) ** 2 - 1, 0.0))
+    near, far = abs(start - centre), abs(end - centre)
+    if min(near, far) <= _SAME_CORNER or abs(near - far) > _OFF_ARC:
+        return []
+    sweep = math.tau if _same(start, end) else sense * cmath.phase((end - centre) / (start - centre)) % math.tau
+    count = min(math.ceil(sweep / math.sqrt(8 * _SAGITTA / max(near, far))), _MOST_STEPS)
+    # Radius and angle change evenly, so a neighbour that runs the other way gets the same vertices.
+    turns = (cmath.rect(1 + (far / near - 1) * k / count, sense * sweep * k / count) for k in range(1, count))
+    return [start, *(centre + (start - centre) * turn for turn in turns), end]
 
 
 def _corner(document: Document, element: Element | None) -> complex | None:
@@ -103,6 +127,20 @@ def _rings(sides: Sequence[Ring]) -> list[Ring]:
     return [] if chain else rings
 
 
+def _parts(rings: Sequence[Ring]) -> list[list[Ring]]:
+    """Each outline, followed by its holes."""
+    parts: list[list[Ring]] = []
+    for ring in sorted(rings, key=lambda ring: -abs(_area(ring))):
+        # A hole may touch its outline, and a part its neighbour, so one vertex does not tell.
+        sample = ring[:-1][:: 1 + len(ring) // 8]
+        outer = next((part for part in parts if 2 * sum(_inside(p, part[0]) for p in sample) > len(sample)), None)
+        if outer:
+            outer.append(ring)
+        else:
+            parts.append([ring])
+    return parts
+
+
 def _same(a: complex, b: complex) -> bool:
     return abs(a - b) <= _SAME_CORNER
 
@@ -112,17 +150,6 @@ def _area(ring: Ring) -> float:
 
 
 def _inside(point: complex, ring: Ring) -> bool:
-    """By the turn that the ring makes as seen from the point."""
-    return abs(sum(cmath.phase((b - point) * (a - point).conjugate()) for a, b in zip(ring, ring[1:]))) > math.pi
-
-
-def _segment(document: Document, curve: Element, side: Ring) -> float:
-    """The area between an arc and its chord."""
-    centre, chord = _corner(document, curve.find("Center")), abs(side[-1] - side[0])
-    if centre is None:
-        radius = max(abs(document.length(curve, "radius") or 0.0), chord / 2)
-        angle = 2 * math.asin(chord / 2 / radius) if radius else 0.0
-    else:
-        radius, turn = abs(side[0] - centre), cmath.phase((side[-1] - centre) * (side[0] - centre).conjugate())
-        angle = (-turn if curve.get("rot") == "cw" else turn) % math.tau
-    return radius**2 * (angle - math.sin(angle)) / 2
+    """By the turn that the ring makes as seen from the point. A vertex of the ring is not inside it."""
+    turn = sum(cmath.phase((b - point) * (a - point).conjugate()) for a, b in zip(ring, ring[1:]))
+    return point not in ring and abs(turn) > math.pi

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -16,13 +17,15 @@ from ..network.units import ARCSECOND, MM
 from .landxml_document import Document
 from .survey import ObservationRow, StationRow
 from .xml_tree import Element, line_error
+from .xml_values import refuse_bad_reading
 
 PLAN_LINES = ("ReducedObservation", "ReducedArcObservation")
 BEARINGS = "plan bearings"
-# Plans state no sds. These suit a measured line rounded to 5 mm and 10″, and are multiplied for other origins.
+# Plans seldom state sds. These suit a measured line rounded to 5 mm and 10″, and are multiplied for other origins.
 DISTANCE_MM, DISTANCE_PPM, BEARING_SECONDS, ACROSS_MM = 5.0, 50.0, 10.0, 3.0
 _FACTORS = {"": 1.0, "measured": 1.0, "scaled": 30.0, "estimated": 30.0}
 _SECOND_HAND = 3.0  # adopted, deducted, computed and the like
+_ROUGH_FIX = re.compile("scaled|hand|approx", re.IGNORECASE)
 _SAME_FRAME = 1.0  # metres between a mark's drawn and published positions
 
 
@@ -32,8 +35,7 @@ def plan_line(document: Document, element: Element, at: str, to: str) -> list[Ob
         bearing, distance = document.angle(element, "chordAzimuth"), _chord(document, element)
     else:
         bearing, distance = document.angle(element, "azimuth"), document.length(element, "horizDistance") or None
-    if distance is not None and distance < 0:
-        raise line_error(document.name, element.line, f"the distance {distance:g} m is negative. Correct it.")
+    refuse_bad_reading((), distance, document.name, element.line)
     of_bearing, of_distance = (
         _FACTORS.get(element.get(attribute, element.get("arcType")).lower(), _SECOND_HAND)
         for attribute in ("azimuthType", "distanceType")
@@ -48,6 +50,8 @@ def plan_line(document: Document, element: Element, at: str, to: str) -> list[Ob
         rows.append(ObservationRow("distance", at, to, value=distance, sd=sd, line=element.line))
     if any(element.get(attribute) for attribute in ("vertDistance", "horizAngle", "slopeDistance", "zenithAngle")):
         document.skipped.add("angles, slopes and heights of reduced observations", element.line, warning=True)
+    if any(attribute.endswith("Accuracy") for attribute in element.attributes):
+        document.skipped.add("stated accuracies, whose unit and confidence the format leaves open", element.line)
     return rows
 
 
@@ -112,6 +116,8 @@ def _marks(document: Document) -> dict[str, complex]:
         north, east = document.number(element, "latitude"), document.number(element, "longitude")
         if north is None or east is None or (abs(north) <= 90 and abs(east) <= 360):
             document.skipped.add("control marks without grid coordinates", element.line, warning=True)
+        elif "U" in (element.get("class"), element.get("order")) or _ROUGH_FIX.search(element.get("horizontalFix")):
+            document.skipped.add("published positions that are rough or of unknown class", element.line, warning=True)
         else:
             marks[document.station(element, element.get("setupID"))] = complex(east, north) * document.metres
     return marks

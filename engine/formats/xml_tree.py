@@ -1,6 +1,6 @@
 """Safe reading of XML, as a stream or as a tree of light elements.
 
-No DTD is loaded, entity declarations are refused, and elements may nest MAX_DEPTH deep.
+No DTD is loaded, entity declarations are refused, and the limits below keep time and memory in bounds.
 """
 
 from __future__ import annotations
@@ -15,6 +15,8 @@ from ..errors import InputError
 from ..log import Log
 
 MAX_DEPTH = 100  # survey formats need about ten levels
+MAX_ELEMENTS = 5_000_000
+MAX_TAG_BYTES = 8 * 2**20  # of one tag or comment, which the parser scans anew with every chunk
 _CHUNK = 1 << 20  # characters parsed between two looks at the cancel button
 _HEAD = 1 << 16  # bytes searched for the root element
 _SIGNATURES = (
@@ -30,7 +32,11 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([^"'>]{1,40
 _PASSED_OVER = re.compile(r"<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)|<(?:[\w.-]+:)?([^\W\d][\w.-]*)", re.DOTALL)
 _CUT_SHORT = {
     expat.errors.codes[message]
-    for message in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
+    for message in (
+        expat.errors.XML_ERROR_NO_ELEMENTS,
+        expat.errors.XML_ERROR_UNCLOSED_TOKEN,
+        expat.errors.XML_ERROR_UNCLOSED_CDATA_SECTION,
+    )
 }
 
 Start = Callable[[str, dict[str, str], int], None]
@@ -146,11 +152,20 @@ def stream(
     parser.EntityDeclHandler = parser.SkippedEntityHandler = on_entity
     parser.AttlistDeclHandler = on_attribute_list
     document = _decode(data, name)
+    if document.count("</") + document.count("/>") > MAX_ELEMENTS:
+        raise InputError(
+            f"'{name}' holds more than {MAX_ELEMENTS:,} elements. Export it without surfaces and scans, or in parts."
+        )
+    fed = 0
     try:
         for offset in range(0, len(document), _CHUNK):
             if log:
                 log.tick(offset / len(document))
-            parser.Parse(document[offset : offset + _CHUNK].encode("utf-8", "surrogatepass"), False)
+            chunk = document[offset : offset + _CHUNK].encode("utf-8", "surrogatepass")
+            parser.Parse(chunk, False)
+            fed += len(chunk)
+            if parser.CurrentByteIndex >= 0 and fed - parser.CurrentByteIndex > MAX_TAG_BYTES:
+                refuse(f"a tag or comment runs on for over {MAX_TAG_BYTES // 2**20} MB. Close it, or remove it.")
         parser.Parse(b"", True)
     except expat.ExpatError as error:
         cause = "ends too early" if error.code in _CUT_SHORT else f"is damaged ({expat.ErrorString(error.code)})"

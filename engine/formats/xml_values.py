@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from ..errors import InputError
 from ..geodesy.proj_thread import crs_facts
@@ -21,6 +22,14 @@ def xml_number(text: str, what: str, name: str, line: int) -> float | None:
     if not abs(value) < 1e12 or "_" in text:
         raise line_error(name, line, f"{what} '{text[:40]}' is not a usable number. Write it with a decimal point.")
     return value
+
+
+def refuse_bad_reading(angles: Iterable[float | None], distance: float | None, name: str, line: int) -> None:
+    """Angles are degrees."""
+    if any(abs(angle or 0) > 360.01 for angle in angles):
+        raise line_error(name, line, "an angle is more than a full turn. Correct it, or export the file again.")
+    if (distance or 0) < 0:
+        raise line_error(name, line, f"the distance {distance:g} m is negative. Correct it, or export the file again.")
 
 
 def metric_crs(crs: str, name: str, log: Log) -> str:

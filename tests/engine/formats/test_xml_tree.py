@@ -1,7 +1,7 @@
 import pytest
 
 from trigpoint.engine.errors import Cancelled, InputError
-from trigpoint.engine.formats.xml_tree import MAX_DEPTH, read_tree, root_name
+from trigpoint.engine.formats.xml_tree import MAX_DEPTH, MAX_ELEMENTS, MAX_TAG_BYTES, read_tree, root_name
 from trigpoint.engine.log import Log
 
 
@@ -55,6 +55,18 @@ def test_blank_lines_before_the_declaration_are_counted():
 def test_refusals(data, message):
     with pytest.raises(InputError, match=message):
         read_tree(data, "f")
+
+
+def test_too_many_elements_are_refused_before_any_is_read():
+    with pytest.raises(InputError, match="more than 5,000,000 elements"):
+        read_tree(b"<a>" + b"<b/>" * MAX_ELEMENTS + b"</a>", "f", Log(progress=lambda _: True))
+
+
+def test_an_endless_tag_is_refused_but_a_long_text_is_read():
+    filling = b"1 " * MAX_TAG_BYTES
+    assert len(read_tree(b"<a>" + filling + b"</a>", "f").text) == len(filling) - 1
+    with pytest.raises(InputError, match="line 2: a tag or comment runs on"):
+        read_tree(b'<a>\n<b k="' + filling, "f")
 
 
 def test_a_dtd_is_not_loaded(tmp_path):
