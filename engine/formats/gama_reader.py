@@ -138,8 +138,8 @@ class _Reader:
         if tag == "cov-mat":
             try:
                 self._apply_matrix()
-            except ValueError as problem:
-                raise line_error(self.name, self._line, f"<cov-mat> {problem}.") from None
+            except ValueError as error:
+                raise line_error(self.name, self._line, f"<cov-mat> {error}.") from None
         elif tag in _GROUPS:
             remedy = "stdev, or a default" if tag == "obs" else "stdev or dist" if tag == _GROUPS[1] else "a cov-mat"
             for row in self.rows[self._first :]:
@@ -267,9 +267,7 @@ class _Reader:
         label = f"{len(rows) + 1} ({extern})" if extern else str(len(rows) + 1)
         self._factors.append(factor)
         rows.append(
-            ObservationRow(
-                kind, at, to, back, value, sd, self._set, hi, ht, length, False, True, label, "", "", self._line
-            )
+            ObservationRow(kind, at, to, back, value, sd, self._set, hi, ht, length, obs=label, line=self._line)
         )
 
     def _open_matrix(self, attributes: Attributes) -> None:

@@ -71,8 +71,8 @@ class Document:
         unit = self._unit(setting, _DEGREES, "radians")
         try:
             degrees = unpack_degrees(value) if unit == _PACKED else value * _DEGREES[unit]
-        except ValueError as problem:
-            raise line_error(self.name, element.line, f"{attribute} '{value}' {problem}.") from None
+        except ValueError as error:
+            raise line_error(self.name, element.line, f"{attribute} '{value}' {error}.") from None
         if abs(degrees) > 360.01:
             problem = f"{attribute} '{value}' is more than a full turn in {unit}. Correct it, or {setting} in <Units>."
             raise line_error(self.name, element.line, problem)

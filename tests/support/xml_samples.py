@@ -1,9 +1,15 @@
-"""The project's own small XML files, and the way from a Survey to an adjustment."""
+"""The project's own small XML files, a simulated survey, and the way from a Survey to an adjustment."""
 
 from pathlib import Path
 
+import numpy as np
+from pyproj import Geod, Transformer
+
+from trigpoint.engine.adjustment.control import prepare
+from trigpoint.engine.adjustment.estimator import estimate
 from trigpoint.engine.adjustment.settings import Settings
-from trigpoint.engine.formats.survey import as_tables
+from trigpoint.engine.approximate.start import starting_coordinates
+from trigpoint.engine.formats.survey import CorrelationRow, ObservationRow, StationRow, Survey, as_tables
 from trigpoint.engine.geodesy.reduction import Mode, Reduction
 from trigpoint.engine.log import Log
 from trigpoint.engine.reading.network import Reading, read_network
@@ -27,6 +33,40 @@ def said(log):
 def network_of(survey):
     stations, observations, correlations = as_tables("file", survey)
     return read_network(stations, [observations], correlations, Reading(crs=survey.crs), Log())
+
+
+def ground_survey(crs):
+    """Five stations 1,500 m up at the edge of a UTM zone, with every kind of sighting and vector, and some noise."""
+    lon, lat = 17.9 + np.array([0, 0.03, 0.01, 0.04, 0.02]), 49 + np.array([0, 0.002, 0.02, 0.024, 0.01])
+    height = np.array([1500.0, 1540, 1480, 1600, 1520])
+    x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
+    ecef = np.array(Transformer.from_crs(4979, 4978, always_xy=True).transform(lon, lat, height)).T
+    roles = ["fixed", "weighted", "free", "free", "free"]
+    stations = [StationRow("ABCDE"[i], x[i], y[i], height[i], roles[i], "", 8, 9, 10) for i in range(5)]
+    rng, rows, pairs = np.random.default_rng(1), [], []
+    for a, b in [(a, b) for a in range(5) for b in range(5) if a != b]:
+        phi, lam, chord = np.radians(lat[a]), np.radians(lon[a]), ecef[b] - ecef[a]
+        up = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
+        east = np.array([-np.sin(lam), np.cos(lam), 0])
+        local = np.array([east, np.cross(up, east), up]) @ chord
+        azimuth, _, arc = Geod(ellps="WGS84").inv(lon[a], lat[a], lon[b], lat[b])
+        angles = {"direction": azimuth - 30 * a, "true_azimuth": azimuth}
+        angles["zenith"] = np.degrees(np.arccos(local[2] / np.linalg.norm(chord)))
+        lengths = {"slope": np.linalg.norm(chord), "distance": arc * (1 + (height[a] + height[b]) / 2 / 6.38e6)}
+        row = ObservationRow("", "ABCDE"[a], "ABCDE"[b], hi=1.5, ht=1.5)
+        rows += [row._replace(type=kind, value=v % 360 + rng.normal(0, 5e-4)) for kind, v in angles.items()]
+        rows += [row._replace(type=kind, value=v + rng.normal(0, 0.005)) for kind, v in lengths.items()]
+        kinds, vector = (("dx", "dy", "dz"), chord) if a < b else (("de", "dn", "du"), local)
+        labels = [f"{a}{b}{kind}" for kind in kinds]
+        for kind, value, sd, label in zip(kinds, vector + rng.normal(0, 0.005, 3), (3, 6, 12), labels):
+            rows.append(row._replace(type=kind, value=value, sd=sd, obs=label, hi=0.0, ht=0.0))
+        pairs += [CorrelationRow(labels[0], labels[1], 0.4), CorrelationRow(labels[0], labels[2], -0.3)]
+    return Survey(stations, rows, [*pairs, CorrelationRow("01dx", "02dx", 0.3)], crs=crs)
+
+
+def solve(network, settings):
+    prepared = prepare(network, settings.free, Log())
+    return estimate(prepared, settings, starting_coordinates(prepared, Log()), Log())
 
 
 def settings_of(survey):

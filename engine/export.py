@@ -1,0 +1,194 @@
+"""A network as the input of GNU Gama, which adjusts on a plane and knows no instrument."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags, identity, triu
+
+from .adjustment.control import control_rows, prepare
+from .adjustment.estimator import estimate
+from .adjustment.settings import Settings
+from .adjustment.solution import Solution
+from .adjustment.unknowns import EXTRAS, shared_extras
+from .approximate.start import starting_coordinates
+from .errors import ConvergenceError, InputError, NetworkError, listing
+from .formats.gama_writer import write_gama
+from .formats.survey import CorrelationRow, ObservationRow, StationRow, Survey
+from .geodesy.reduction import Earth, curved_spaces, describe_reduction, earth_at
+from .log import Log
+from .network.kinds import CODE, IS_LENGTH, KINDS, Space, in_space, is_kind
+from .network.model import Correlations, Network, Role
+from .network.units import MM, Units
+from .network.weights import standard_deviations
+
+_FIRST_COMPONENT = {Space.LOCAL: CODE["de"], Space.GEOCENTRIC: CODE["dx"]}
+
+
+def export_gama(network: Network, settings: Settings, log: Log) -> str:
+    """The text of a gama-local file that gives the adjustment of this network. Save it as UTF-8."""
+    try:
+        prepared = prepare(network, settings.free, log)
+        start = starting_coordinates(prepared, log.part(0.0, 0.3))
+        solution = estimate(prepared, settings, start, log.part(0.3, 0.7))
+    except (NetworkError, ConvergenceError) as error:
+        if curved_spaces(network, settings.reduction):
+            raise type(error)(
+                f"The observations cannot be reduced for Gama, as the network cannot be adjusted. {error} To export "
+                "it as measured, set the reduction to none and leave out true azimuths and geocentric vectors.",
+                error.stations,
+                error.rows,
+            ) from None
+        log.warn(f"The network is exported as it stands, but it cannot be adjusted. {error}")
+        plane, reduction = _as_it_stands(network, settings, log), ""
+    else:
+        reduction = describe_reduction(solution.network, solution.xyz, settings.reduction, log)
+        log.info(f"Reduction of the exported observations. {reduction}")
+        plane = _on_the_plane(solution, log)
+        settings = replace(settings, a_priori=not solution.a_posteriori)  # without redundancy Gama's sds would be 0
+    frame = network.frame
+    grid = f"The grid is {frame.grid if frame.geographic else frame.name}. " if frame.grid else ""
+    if frame.geographic or frame.axes != (1.0, 0.0, 0.0, 1.0):
+        log.info(f"The Gama file counts metres north and east, unlike the stations' layer. {grid}".strip())
+    survey = _survey(plane, settings)
+    log.tick(0.8)
+    return write_gama(survey, log, grid + (reduction and f"Reduction. {reduction}"))
+
+
+def _as_it_stands(network: Network, settings: Settings, log: Log) -> Network:
+    """With every sd filled in, though some stations may have no position."""
+    stations, o, instrument = network.stations, network.observations, settings.instrument
+    unplaced = np.append(np.isnan(stations.xyz[:, 0]), False)
+    blind = np.isnan(o.sd) & o.angular & (unplaced[o.at] | unplaced[o.to] | unplaced[o.back])
+    if blind.any():
+        if instrument.centring:
+            log.warn("Centring is left out of the sds of angles and directions whose stations have no position.")
+        only = network.with_observations(enabled=o.enabled & blind)
+        bare = standard_deviations(only, np.nan_to_num(stations.xyz), replace(instrument, centring=0.0), log)
+        network = network.with_observations(sd=np.where(blind, bare, o.sd))
+    network = network.with_observations(sd=standard_deviations(network, stations.xyz, instrument, log))
+    if not settings.free:
+        return network
+    roles = np.where(np.isin(stations.roles, (Role.FIXED, Role.WEIGHTED)), Role.DATUM, stations.roles)
+    return network.with_stations(role=roles[:, 0], role_h=roles[:, 2])
+
+
+def _on_the_plane(solution: Solution, log: Log) -> Network:
+    """A network without a place on the Earth or extra unknowns, whose adjustment is this solution."""
+    network = solution.network
+    stations, o = network.stations, network.observations
+    shares = shared_extras(network)[:, None] & np.array(EXTRAS, np.int8) > 0
+    scale, constant, swing = (solution.state.extra[o.group] * shares).T
+    adjusted = o.value + solution.residual
+    on_grid = (adjusted + solution.reduction - constant - swing) / (1 + scale)
+    # A length's residual and sd take the grid's scale with it.
+    factor = np.divide(on_grid, adjusted, out=np.ones(len(o)), where=IS_LENGTH[o.kind] & o.enabled)
+    value, sd = on_grid - factor * solution.residual, factor * solution.sd
+    extras = solution.unknowns.extra >= 0
+    if extras.any():
+        groups = listing([network.groups[i] for i in np.flatnonzero(extras.any(axis=1))])
+        log.warn(
+            f"Gama has no unknown scale, constant or swing, so their adjusted values are applied to: {groups}. "
+            f"It will find the same coordinates, but smaller sds, and {extras.sum()} more degrees of freedom."
+        )
+    network = network.with_observations(value=value, sd=sd, extras=np.zeros_like(o.extras))
+    earth = earth_at(network, solution.xyz, solution.settings.reduction)
+    if earth is not None:
+        network = _vectors_on_the_grid(network, solution, earth)
+
+    # Gama iterates five times at most, so it starts at the answer, unless the given coordinates make the datum.
+    start = solution.reference if solution.defect else solution.xyz
+    roles = stations.roles
+    unknown = solution.unknowns.coordinate >= 0
+    if (unknown & (roles == Role.DATUM)).sum() < solution.defect:
+        roles = np.where(unknown & (roles == Role.FREE), Role.DATUM, roles)
+    xyz = np.where(roles == Role.WEIGHTED, stations.xyz, start)
+    return network.with_stations(xyz=xyz, role=roles[:, 0], role_h=roles[:, 2])
+
+
+def _vectors_on_the_grid(network: Network, solution: Solution, earth: Earth) -> Network:
+    """Each vector as coordinate differences from mark to mark, with its covariance turned to the grid's axes."""
+    o = network.observations
+    kind, turned = o.kind.copy(), np.zeros(len(o), bool)
+    entries = []
+    for space in _FIRST_COMPONENT.keys() & earth.maps.keys():
+        for rows in _vectors(network, space):
+            axes = o.kind[rows] - _FIRST_COMPONENT[space]
+            to_space = (earth.maps[space][o.at[rows[0]]] + earth.maps[space][o.to[rows[0]]]) / 2
+            to_grid = np.linalg.inv(to_space[np.ix_(axes, axes)])
+            entries.append((to_grid.ravel(), np.repeat(rows, rows.size), np.tile(rows, rows.size)))
+            kind[rows], turned[rows] = CODE["de"] + axes, True
+    if not entries:
+        return network
+    data, i, j = (np.concatenate(part) for part in zip(*entries))
+    turn = csr_matrix((data, (i, j)), (len(o), len(o))) + diags(1.0 * ~turned)
+    rows = np.flatnonzero(turned)
+    adjusted = (solution.xyz[o.to[rows]] - solution.xyz[o.at[rows]])[np.arange(rows.size), kind[rows] - CODE["de"]]
+    value = o.value.copy()
+    value[rows] = adjusted - (turn @ np.nan_to_num(solution.residual))[rows]
+
+    pairs = network.correlations
+    upper = csr_matrix((pairs.rho, (pairs.a, pairs.b)), turn.shape)
+    root = turn @ diags(np.where(o.enabled, o.sd, 0.0))
+    covariance = root @ (identity(len(o)) + upper + upper.T) @ root.T
+    sd = np.sqrt(covariance.diagonal())
+    upper = triu(covariance, 1, "coo")
+    upper.eliminate_zeros()
+    correlations = Correlations(upper.row, upper.col, upper.data / sd[upper.row] / sd[upper.col])
+    hi, ht = np.where(turned, 0.0, [o.hi, o.ht])
+    return replace(network.with_observations(kind=kind, value=value, sd=sd, hi=hi, ht=ht), correlations=correlations)
+
+
+def _vectors(network: Network, space: Space) -> list[np.ndarray]:
+    """The enabled rows of each vector. The components of a repeated one are paired in their order."""
+    o = network.observations
+    seen: Counter[tuple[int, int, bool, int]] = Counter()
+    found: dict[tuple[int, int, bool, int], list[int]] = defaultdict(list)
+    for i in np.flatnonzero(o.enabled & in_space(o.kind, space)).tolist():
+        line = (o.at[i], o.to[i], o.held[i])
+        seen[(*line, o.kind[i])] += 1
+        found[(*line, seen[(*line, o.kind[i])])].append(i)
+    partial = [rows[0] for rows in found.values() if len(rows) < 3 and space == Space.GEOCENTRIC]
+    if partial:
+        raise InputError(
+            "A geocentric vector can be brought to Gama's plane only as a whole, and these lack a component: "
+            f"{listing([network.describe(i) for i in partial[:50]], 3, '; ')}. Enable all three, or none.",
+            rows=o.row[partial],
+        )
+    return [np.array(rows) for rows in found.values()]
+
+
+def _survey(network: Network, settings: Settings) -> Survey:
+    stations, o, units = network.stations, network.observations, Units()
+    roles = np.array([role.name.lower() for role in Role], object)
+    station_columns = (stations.name, *_cells(stations.xyz.T), roles[stations.role], roles[stations.role_h])
+    station_rows = [StationRow(*row) for row in zip(*station_columns, *_cells(stations.sd.T / MM))]
+
+    names = np.append(stations.name, "")
+    types = np.array([kind.name for kind in KINDS], object)[o.kind]
+    types[is_kind(o.kind, "true_azimuth")] = "azimuth"
+    unknowns = [
+        " ".join(str(extra.name).lower() for extra in EXTRAS if bits & extra) for bits in range(sum(EXTRAS) + 1)
+    ]
+    columns = (
+        *(types, names[o.at], names[o.to], names[o.back]),
+        *_cells(np.array([o.value / units.value_size(o.angular), o.sd / units.small_size(o.angular)])),
+        np.where(o.set < 0, "", o.set.astype(str)).tolist(),
+        *_cells(np.array([o.hi, o.ht, o.length])),
+        *(o.held.tolist(), o.enabled.tolist(), o.label),
+        *(np.array(network.groups, object)[o.group], np.array(unknowns, object)[shared_extras(network)]),
+    )
+    # The writer makes observations of weighted stations itself.
+    rows = [ObservationRow(*row) for row, made in zip(zip(*columns), control_rows(network)) if not made]
+    pairs = network.correlations
+    correlations = [CorrelationRow(*row) for row in zip(o.label[pairs.a], o.label[pairs.b], pairs.rho.tolist())]
+    wishes = {"VARIANCE": int(settings.a_priori), "CONFIDENCE": 100 * settings.confidence}
+    return Survey(station_rows, rows, correlations, settings=wishes)
+
+
+def _cells(columns: np.ndarray) -> list[list[float | None]]:
+    cells = columns.astype(object)
+    cells[np.isnan(columns)] = None
+    return cells.tolist()
