@@ -14,7 +14,7 @@ from .adjustment.settings import Settings
 from .adjustment.solution import Solution
 from .adjustment.unknowns import EXTRAS, shared_extras
 from .approximate.start import starting_coordinates
-from .errors import ConvergenceError, InputError, NetworkError, listing
+from .errors import InputError, TrigpointError, listing
 from .formats.gama_writer import write_gama
 from .formats.survey import CorrelationRow, ObservationRow, StationRow, Survey
 from .geodesy.reduction import Earth, curved_spaces, describe_reduction, earth_at
@@ -33,7 +33,7 @@ def export_gama(network: Network, settings: Settings, log: Log) -> str:
         prepared = prepare(network, settings.free, log)
         start = starting_coordinates(prepared, log.part(0.0, 0.3))
         solution = estimate(prepared, settings, start, log.part(0.3, 0.7))
-    except (NetworkError, ConvergenceError) as error:
+    except TrigpointError as error:
         if curved_spaces(network, settings.reduction):
             raise type(error)(
                 f"The observations cannot be reduced for Gama, as the network cannot be adjusted. {error} To export "

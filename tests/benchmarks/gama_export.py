@@ -15,7 +15,7 @@ import conftest  # noqa: F401
 
 from support.cases import ADJUSTMENTS, load_case
 from support.corpus import FOLDER
-from support.xml_samples import ground_survey, network_of, sample, settings_of, solve
+from support.xml_samples import awkward_surveys, ground_survey, network_of, sample, settings_of, solve
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.errors import TrigpointError
 from trigpoint.engine.export import export_gama
@@ -31,6 +31,8 @@ def networks():
             yield "worked cases", name + " (free)" * free, load_case(name), Settings(free=free)
     for crs in ("EPSG:32633", "EPSG:4326"):
         yield "ground surveys", crs, network_of(ground_survey(crs)), Settings(reduction=Reduction(refraction=0))
+    for name, survey in awkward_surveys().items():
+        yield "awkward surveys", name, network_of(survey), Settings()
     files = {path.name: path.read_bytes() for path in sorted(FOLDER.glob("gama/*/*.gkf"))} if FOLDER else {}
     for name, data in {"network.gkf": sample("network.gkf"), **files}.items():
         survey = read_gama(data, name, Log())

@@ -8,7 +8,7 @@ from pytest import approx
 
 from support.cases import ADJUSTMENTS, load_case
 from support.corpus import corpus, corpus_files
-from support.xml_samples import ground_survey, network_of, said, sample, settings_of, solve
+from support.xml_samples import awkward_surveys, ground_survey, network_of, said, sample, settings_of, solve
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.errors import InputError, NetworkError, TrigpointError
 from trigpoint.engine.export import export_gama
@@ -71,6 +71,22 @@ def test_gama_corpus(file):
         return
     again = exported(network, settings)
     assert_same(before, solve(network_of(again), settings_of(again)))
+
+
+@pytest.mark.parametrize("name", awkward_surveys())
+def test_what_gama_has_no_plain_form_for(name):
+    before, after = both_solutions(network_of(awkward_surveys()[name]))
+    # A held value keeps an sd of 0.005 mm, and an azimuth with a distance is linear in a vector only near it.
+    assert_same(before, after, metres=1e-5, share=1e-3)
+
+
+def test_half_a_position_is_filled_up_without_weight():
+    log = Log()
+    survey = with_rows(square(), lambda row: row._replace(enabled=row.type != "north"))
+    before, after = both_solutions(network_of(survey), log=log)
+    assert after.xyz == approx(before.xyz, abs=1e-6, rel=0)
+    assert after.dof == before.dof + 1
+    assert "north D. Gama will count 1 more" in said(log)
 
 
 def test_every_kind_on_a_plane():

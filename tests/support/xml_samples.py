@@ -1,5 +1,6 @@
 """The project's own small XML files, a simulated survey, and the way from a Survey to an adjustment."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.adjustment.estimator import estimate
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.approximate.start import starting_coordinates
+from trigpoint.engine.formats.gama_reader import read_gama
 from trigpoint.engine.formats.survey import CorrelationRow, ObservationRow, StationRow, Survey, as_tables
 from trigpoint.engine.geodesy.reduction import Mode, Reduction
 from trigpoint.engine.log import Log
@@ -62,6 +64,40 @@ def ground_survey(crs):
             rows.append(row._replace(type=kind, value=value, sd=sd, obs=label, hi=0.0, ht=0.0))
         pairs += [CorrelationRow(labels[0], labels[1], 0.4), CorrelationRow(labels[0], labels[2], -0.3)]
     return Survey(stations, rows, [*pairs, CorrelationRow("01dx", "02dx", 0.3)], crs=crs)
+
+
+def awkward_surveys():
+    """The sample network, changed in the ways that Gama's input has no plain form for."""
+    survey = read_gama(sample("network.gkf"), "f", Log())
+
+    def changed(kinds, of=survey, **cells):
+        return replace(of, observations=[r._replace(**cells) if r.type in kinds else r for r in of.observations])
+
+    def plus(*rows):
+        return replace(survey, observations=[*survey.observations, *rows])
+
+    flat = changed(["du", "dh", "slope", "zenith"], enabled=False)
+    turned = [r._replace(value=r.value + 171) if r.type == "direction" else r for r in survey.observations]
+    weighted = survey.stations[1]._replace(role="weighted", role_h="weighted", sd_east=2, sd_north=3, sd_height=4)
+    one_datum = [s._replace(role="free" if i else "datum", role_h="free") for i, s in enumerate(survey.stations)]
+    return {
+        "a vector without du, in plan": flat,
+        "a vector without du, in space": changed(["du"], enabled=False),
+        "a lone du": changed(["de", "dn"], enabled=False),
+        "a vector between antennas": changed(["de", "dn", "du"], hi=1.0, ht=1.002),
+        "a set whose zero points south": replace(survey, observations=turned),
+        "a set with one target": plus(ObservationRow("direction", "B", "D", value=5, sd=3, set="x")),
+        "a held distance": changed(["distance"], held=True),
+        "a held azimuth": changed(["azimuth"], held=True),
+        "an observed height": plus(ObservationRow("height", "Věž", value=52.003, sd=2)),
+        "a weighted station": replace(survey, stations=[survey.stations[0], weighted, *survey.stations[2:]]),
+        "correlated sightings": replace(
+            survey, correlations=[CorrelationRow("1", "4", 0.3), CorrelationRow("9", "10", 0.5)]
+        ),
+        "too few datum stations": replace(
+            changed(["azimuth", "de", "dn", "east", "north"], flat, enabled=False), stations=one_datum
+        ),
+    }
 
 
 def solve(network, settings):
