@@ -1,0 +1,1 @@
+"""Field control: the conditions that the observations must meet, found before any adjustment."""
