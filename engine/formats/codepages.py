@@ -37,7 +37,10 @@ def guess_code_page(data: bytes) -> tuple[str, str]:
     found = (word for word in _WORD.findall(data[start : start + 2**20]) if not word.isascii())
     words = [word[:60] for word in dict.fromkeys(found)][:300]
     scores = {
-        page: max(sum(_score(word.decode(page, "replace"), alphabet, latin) for word in words) for alphabet in letters)
+        page: max(
+            sum(_score(word.decode(page, "replace"), alphabet, "".join(letters), latin) for word in words)
+            for alphabet in letters
+        )
         for page, letters, latin in _PAGES
     }
     scores.update({page: sum(_wide_score(word, page, low, high) for word in words) for page, low, high in _WIDE})
@@ -46,16 +49,17 @@ def guess_code_page(data: bytes) -> tuple[str, str]:
     return page, max(words[:20], key=len, default=b"").decode(page, "replace")
 
 
-def _score(word: str, alphabet: str, latin: bool) -> float:
+def _score(word: str, alphabet: str, kindred: str, latin: bool) -> float:
     """Up to 1 for each byte above 127."""
     letters = [letter for letter in word if letter not in _SIGNS]
-    score = float(len(word) - len(letters))
+    # A sign belongs beside a number. Inside a word, the byte is more likely another page's letter.
+    score = (len(word) - len(letters)) * (1.0 if len(letters) < 2 else 0.5)
     foreign = [letter for letter in letters if not letter.isascii()]
     likely = (len(foreign) <= 2 or len(foreign) < 0.7 * len(letters)) if latin else len(foreign) == len(letters)
     for letter in foreign:
         rank = max(alphabet.find(letter), alphabet.find(letter.lower()))
         if rank < 0 or not likely:
-            score -= 1
+            score += 0.3 if likely and letter.lower() in kindred else -1
         else:
             score += 0.95 if latin else 1 - 0.5 * rank / len(alphabet)
     return score - sum(a.islower() and b.isupper() and not (a + b).isascii() for a, b in zip(letters, letters[1:]))

@@ -15,8 +15,6 @@ from ..network.table import Table
 from .grid import HEADER_SEARCH, find_header, header_score, table_from_columns, table_from_rows
 from .text import decode, read_bytes
 
-__all__ = ["read_table", "table_from_rows"]
-
 _SEPARATORS = "\t;|, "  # in the order that settles a tie: a comma may be a decimal mark, a blank part of a cell
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n|$)', re.IGNORECASE)
 
@@ -24,7 +22,19 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n|$)', re.IGNORECASE)
 def read_table(path: str | os.PathLike[str], log: Log, encoding: str = "") -> Table:
     """Cells stay text. Rows are numbered from 1 below the header, without the empty ones and the comments."""
     name = Path(path).name
-    text = decode(read_bytes(path), name, log, encoding).rstrip("\n")
+    return table_from_text(name, decode(read_bytes(path), name, log, encoding), log)
+
+
+def has_header(head: str) -> bool:
+    """Whether the start of a file has a line that names at least two known fields."""
+    lines = head.split("\n")[:HEADER_SEARCH]
+    return any(header_score(_cells(line, separator)) > 1 for line in lines for separator in _SEPARATORS[:-1]) or any(
+        2 * header_score(line.split()) > max(len(line.split()), 4) for line in lines
+    )
+
+
+def table_from_text(name: str, text: str, log: Log) -> Table:
+    text = text.rstrip("\n")
     declared = _DECLARED.match(text)
     if declared:
         text = text[declared.end() :]
@@ -63,7 +73,9 @@ def _separator(lines: Sequence[str]) -> str:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    return next(csv.reader([line[:10_000].strip(" ")], delimiter=separator, skipinitialspace=True), [])
+    return next(
+        csv.reader([line[:10_000].strip(" ").replace("\0", "")], delimiter=separator, skipinitialspace=True), []
+    )
 
 
 def _quotes_are_idle(text: str, separator: str) -> bool:

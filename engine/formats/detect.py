@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Callable, NamedTuple
 
@@ -13,13 +14,16 @@ from .gsi import read_gsi
 from .gsi_words import is_gsi
 from .jobxml import read_jobxml
 from .landxml import read_landxml
+from .on_grid import on_grid
 from .options import ImportOptions
 from .rounds import join_faces, mean_rounds
 from .rw5 import is_rw5, read_rw5
 from .sdr import is_sdr, read_sdr
 from .starnet import read_starnet
 from .starnet_lines import is_starnet
+from .starnet_project import is_listing, listing_beside
 from .survey import Survey
+from .tables import is_table, read_text_table
 from .text import decode, head, read_bytes
 from .xml_tree import root_name
 
@@ -54,35 +58,46 @@ FORMATS = (
     _xml("jobxml", "JobXML", "JOBFile", read_jobxml, True),
     _xml("landxml", "LandXML", "LandXML", read_landxml, True),
     _text("starnet", "STAR*NET", is_starnet, read_starnet, False),
+    _text("table", "Table", is_table, read_text_table, False),
 )
 _DEFAULTS = ImportOptions()
+_EXTENSIONS = {"csv": "table", "tsv": "table", "dat": "starnet"}
 
 
 def detect_format(data: bytes, name: str = "") -> str:
     """The key of the format, or ''. The content decides; the file's extension only settles a tie."""
     keys = [entry.key for entry in FORMATS if entry.sniffer(data)]
     extension = Path(name).suffix[1:].lower()
-    return extension if extension in keys else next(iter(keys), "")
+    extension = _EXTENSIONS.get(extension, extension)
+    # The reader of a file that is damaged beyond recognition can still name the line.
+    fallback = extension if extension in ("gsi", "rw5", "table") and not root_name(data) else ""
+    return extension if extension in keys else next(iter(keys), fallback)
 
 
 def read_survey(path: str | os.PathLike[str], log: Log, options: ImportOptions = _DEFAULTS, format: str = "") -> Survey:
-    """`format` is a key of FORMATS, or '' to detect it."""
+    """`format` is a key of FORMATS, or '' to detect it. With a CRS, coordinates are those of its layers."""
     name, data = Path(path).name, read_bytes(path)
     formats = {entry.key: entry for entry in FORMATS}
     if format and format not in formats:
         raise InputError(f"The format '{format}' is not known. Choose one of: {', '.join(formats)}.")
+    if is_listing(head(data)):
+        raise InputError(f"'{name}' is a STAR*NET listing, which holds results. Choose the project's .dat file.")
     key = format or detect_format(data, name)
     if not key:
         raise _unknown(data, name, log, options)
-    log.info(f"Reading '{name}' as {formats[key].label}.")
+    log.info(f"Format of '{name}': {formats[key].label}.")
+    if key == "starnet" and options.listing is None:
+        options = replace(options, listing=listing_beside(Path(path)))
     survey = formats[key].reader(data, name, log.part(0.0, 0.8), options)
     if not (survey.observations or survey.stations or survey.parcels):
         raise InputError(f"'{name}' holds no observations and no coordinates. Export the job with its measurements.")
+    if key == "table":
+        return survey
     if not survey.observations:
         log.warn(f"'{name}' holds no observations. To adjust it, export the job with its raw measurements.")
     if formats[key].raw:
         survey = (mean_rounds if options.mean_faces else join_faces)(survey, log.part(0.8, 1.0))
-    return survey
+    return on_grid(survey, options.crs or survey.crs, name, log)
 
 
 def _unknown(data: bytes, name: str, log: Log, options: ImportOptions) -> InputError:

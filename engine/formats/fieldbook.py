@@ -23,10 +23,6 @@ def turn(degrees: float) -> float:
     return (degrees + 180) % 360 - 180
 
 
-def _plan(station: StationRow) -> tuple[float, float]:
-    return (math.nan, math.nan) if station.east is None or station.north is None else (station.east, station.north)
-
-
 class Book:
     """The rows read so far, and the line being read, which every message names."""
 
@@ -184,7 +180,7 @@ class FieldBook(Book):
             self.skip("points without a name", True)
             return
         old = self.stations.get(name, StationRow(name))
-        if math.dist(_plan(old), _plan(StationRow(name, east, north))) > 0.5:
+        if math.dist(old.plan, StationRow(name, east, north).plan) > 0.5:
             self._moved[name] = None
         if east is None or north is None or (keep and old.east is not None):
             east, north = old.east, old.north
@@ -226,7 +222,7 @@ class FieldBook(Book):
             length = row.value if row.type == "distance" else None
             if row.type == "slope" and before and before.type == "zenith" and before.line == row.line:
                 length = (row.value or 0) * abs(math.sin(math.radians(before.value or 0)))
-            apart = math.dist(*(_plan(self.stations.get(name, StationRow(name))) for name in (row.at, row.to)))
+            apart = math.dist(*(self.stations.get(name, StationRow(name)).plan for name in (row.at, row.to)))
             if length and not math.isnan(apart):
                 fits[row.at, row.to] = abs(apart - length) < 1 + 0.02 * length
         false: dict[str, None] = {}

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress, zip_longest
 from typing import Any
 
 from ..errors import InputError, listing
 from ..log import Log
-from ..network.fields import is_known_field
+from ..network.fields import OBSERVATION_FIELDS, STATION_FIELDS, is_known_field, normalise
 from ..network.table import Table
 from ..network.values import parse_name
 from .skipped import Skipped
@@ -19,8 +19,19 @@ HEADER_SEARCH = 200  # rows
 MAX_COLUMNS = 1000
 
 _FIGURE = re.compile(r"[-+\u2212]?\.?\d[\d.,:°'\" -]*")
-_THOUSANDS = r"-?[1-9]\d{0,2}\.\d{3}"
-_COMMENT = re.compile(r"#[#\s]|#$|//")
+_COMMENT = re.compile(r"#[#\s]|#$|//|```")
+_TOTALS = frozenset(["total", "totals", "total:", "grand total"])
+_UNIT = re.compile(r"""[(\[]?(?:-|[°'"″]|m|mm|met(?:re|er)s?|ft|feet|deg(?:rees)?|dms|m?gon|(?:arc ?)?sec|cc)[)\]]?""")
+_LABELS = frozenset(
+    name
+    for meaning, others in {**STATION_FIELDS, **OBSERVATION_FIELDS}.items()
+    if meaning in ("name", "from", "to", "back", "set", "obs", "group")
+    for name in (meaning, *others)
+)
+
+
+class NoHeader(InputError):
+    """The table starts with data."""
 
 
 def table_from_rows(
@@ -68,7 +79,7 @@ def find_header(name: str, rows: Sequence[Sequence[Any]], lines: Sequence[int], 
         full = [index for index, width in enumerate(widths) if width >= usual]
         start = next((index for index in full if not _is_comment(rows[index])), full[0])
         if any(_FIGURE.fullmatch(cell) for cell in _names(rows[start])):
-            raise InputError(
+            raise NoHeader(
                 f"'{name}', line {lines[start]}: holds data, and no header names the columns. "
                 "Add one above it, such as name,east,north or type,from,to,value."
             )
@@ -92,6 +103,7 @@ def table_from_columns(
             f"'{name}', line {lines[0]}: more than one column is named '{doubled[0]}'. Rename or remove one of them."
         )
     keep = _data_rows(name, names, columns, lines[1:], log)
+    _drop_units_and_totals(name, columns, keep, lines[1:], log)
     lines = lines[1:]
     if not all(keep):
         columns, lines = [list(compress(column, keep)) for column in columns], list(compress(lines, keep))
@@ -104,8 +116,8 @@ def table_from_columns(
                     raise _too_wide(name, line, index + 1, last + 1, separator)
         if text or any(map(parse_name, column)):
             named[text or f"column {index + 1}"] = column
-            if separator:
-                _refuse_point_groups(name, text, column, lines)
+    if separator:
+        _refuse_doubtful_groups(name, named, lines)
     return Table(name, named, range(1, len(lines) + 1))
 
 
@@ -130,7 +142,7 @@ def _data_rows(
     unusual = {
         cell
         for cell in set(columns[first])
-        if not (text := parse_name(cell)) or text[0] in "#/" or text.casefold() == heading[first]
+        if not (text := parse_name(cell)) or text[0] in "#/`" or text.casefold() == heading[first]
     }
     keep = [True] * len(lines)
     skipped, doubtful = Skipped(name), []
@@ -158,16 +170,43 @@ def _data_rows(
     return keep
 
 
-def _refuse_point_groups(name: str, title: str, column: Sequence[str], lines: Sequence[int]) -> None:
-    """1.234 would be read as a decimal, which is not safe in a column that also has 1.234,5."""
-    text = "\n".join(column)
-    if "," in text and re.search(rf"(?m)^ *{_THOUSANDS},\d+ *$", text):
-        for cell, line in zip(column, lines):
-            if re.fullmatch(_THOUSANDS, cell.strip()):
-                raise InputError(
-                    f"'{name}', line {line}: the point in {title} '{cell}' may mark decimals or thousands, as other "
-                    "cells group their digits with it. Save the table without digit groups."
-                )
+def _drop_units_and_totals(
+    name: str, columns: Sequence[Sequence[Any]], keep: list[bool], lines: Sequence[int], log: Log
+) -> None:
+    if sum(keep) < 2:
+        return
+    first, last = keep.index(True), len(keep) - 1 - keep[::-1].index(True)
+    top, bottom = ([text for column in columns if (text := parse_name(column[row]))] for row in (first, last))
+    if len(top) > 1 and all(_UNIT.fullmatch(cell.lower()) for cell in top):
+        keep[first] = False
+        log.warn(
+            f"'{name}', line {lines[first]}: the row of units is not read. Values follow the unit parameters; sds are "
+            "millimetres, and arc seconds or milligon."
+        )
+    if bottom[0].casefold() in _TOTALS and all(map(_FIGURE.fullmatch, bottom[1:])):
+        keep[last] = False
+        log.warn(f"'{name}', line {lines[last]}: skipped the row of totals. If it is a station, rename it.")
+
+
+def _refuse_doubtful_groups(name: str, columns: Mapping[str, Sequence[str]], lines: Sequence[int]) -> None:
+    """1.234 would be read as a decimal, which is not safe in a table that also has 1.234,5. Likewise with commas."""
+    figures = {
+        title: "\n".join(column)
+        for title, column in columns.items()
+        if is_known_field(title) and normalise(title) not in _LABELS
+    }
+    for word, group, decimal in (("point", r"\.", ","), ("comma", ",", r"\.")):
+        start = rf"(?m)^ *-?[1-9]\d{{0,2}}{group}\d{{3}}"
+        grouped = re.compile(rf"{start}(?:(?:{group}\d{{3}})+|(?:{group}\d{{3}})*{decimal}\d+) *$")
+        if any("." in text and "," in text and grouped.search(text) for text in figures.values()):
+            for title, text in figures.items():
+                found = re.search(rf"{start} *$", text)
+                if found:
+                    line = lines[min(text.count("\n", 0, found.start()), len(lines) - 1)]
+                    raise InputError(
+                        f"'{name}', line {line}: the {word} in {title} '{found[0].strip()}' may mark decimals or "
+                        "thousands, as other cells group their digits with it. Save the table without digit groups."
+                    )
 
 
 def _too_wide(name: str, line: int, cells: int, width: int, separator: str) -> InputError:

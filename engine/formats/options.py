@@ -18,3 +18,5 @@ class ImportOptions:
     dimension: int | None = None  # 2 or 3
     encoding: str = ""
     mean_faces: bool = True
+    crs: str = ""  # unlike the others, this overrides the file
+    listing: str | None = None  # the path of STAR*NET's listing; None looks beside the data file, '' uses none

@@ -92,14 +92,16 @@ def mean_rounds(survey: Survey, log: Log) -> Survey:
 def join_faces(survey: Survey, log: Log) -> Survey:
     """Every sighting is kept, but made fit to adjust: on face 1, and in a new set wherever the circle was moved."""
     rows: list[ObservationRow | None] = list(survey.observations)
+    reverse = False
     for sightings in _set_ups(survey.observations, log):
         _write(sightings, survey.observations, rows)
         for sighting in sightings:
-            if sighting.reverse:
-                log.info("Face 2 readings were brought to face 1, and not meaned.")
+            reverse |= sighting.reverse
             for index in sighting.rows.values() if sighting.circle else ():
                 row = rows[index] or sighting.first
                 rows[index] = row._replace(set=f"{row.set}/{sighting.circle + 1}")
+    if reverse:
+        log.info("Face 2 readings were brought to face 1, and not meaned.")
     return replace(survey, observations=[row for row in rows if row])
 
 

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from ..errors import listing
 from ..log import Log
 from ..network.units import AngleUnit, LengthUnit, Units
 from ..network.values import parse_angle
@@ -54,6 +55,9 @@ class _Reader:
         self.azimuth: float | None = None  # of the backsight
         self.resection: list[tuple[int, dict[str, str], float | None]] = []  # line, fields, target height
         self.deleted: dict[str, int] = {}
+        self.garbled: list[int] = []
+        self.arriving = False  # nothing has been sighted since the last OC record
+        self.back = ""  # the backsight since that record
 
     def read(self, lines: Sequence[str]) -> None:
         book = self.book
@@ -84,6 +88,11 @@ class _Reader:
         for number, _, _ in self.resection:
             book.skipped.add("resection sightings that no station follows", number, True)
         self._disable_deleted()
+        if self.garbled:
+            book.warn(
+                f"sightings with a negative zenith angle are disabled (lines: {listing(self.garbled)}). "
+                "Their values may have slipped into the wrong fields: mend them from the notes."
+            )
 
     def _split(self, line: str) -> str:
         if not _RECORD.match(line):
@@ -146,10 +155,14 @@ class _Reader:
         self.book.store(self.fields.get(tag, ""), self._length("E"), self._length("N"), self._length("EL"), self.note)
 
     def _heights(self) -> None:
+        book = self.book
         if "HI" in self.fields:
-            self.book.hi = self._length("HI")
+            before, book.hi = book.hi, self._length("HI")
+            if self.arriving and before not in (None, book.hi):  # the same station, set up again
+                book.new_set()
+                book.backsight(self.back, self.circle)
         if "HR" in self.fields:
-            self.book.ht = self._length("HR")
+            book.ht = self._length("HR")
 
     def _stand(self, name: str) -> None:
         """OC and BK are written again and again within one set-up, so only another name is another station."""
@@ -169,13 +182,15 @@ class _Reader:
                 self._book(self.fields.get("PN", ""), self._angle("CR"))
             book.new_set()
             book.ht, self.resection = ht, []
+        self.arriving, self.back = True, ""
 
     def _backsight(self) -> None:
         self._stand(self.fields.get("OP") or self.book.at)
         self.circle, self.azimuth = self._angle("BC") or 0.0, self._angle("BS")
-        if not self.fields.get("BP"):
+        self.back = self.fields.get("BP", "")
+        if not self.back:
             self.book.skip("backsights that name no point", True)
-        self.book.backsight(self.fields.get("BP", ""), self.circle)
+        self.book.backsight(self.back, self.circle)
 
     def _sighting(self, kind: str) -> None:
         book = self.book
@@ -214,7 +229,11 @@ class _Reader:
             rise += (book.hi or 0.0) - (book.ht or 0.0)
         else:
             rise = None
-        book.sight(to, direction, zenith, slope, None if slope else self._length("HD"), rise)
+        sound = zenith is None or zenith >= 0
+        if not sound:
+            self.garbled.append(book.line)
+        book.sight(to, direction, zenith, slope, None if slope else self._length("HD"), rise, enabled=sound)
+        self.arriving = False
 
     def _disable_deleted(self) -> None:
         rows = self.book.rows

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from ..log import Log
+from ..network.units import US_FOOT
 from .fieldbook import FieldBook
 from .options import ImportOptions
 from .survey import ObservationRow, Survey
@@ -100,7 +101,9 @@ class _Reader:
             )
         self.name_width, self.number_width = (4, 10) if self.record[4:8] == "SDR2" else (16, 16)
         self.degree = _DEGREES[flags[0]]
-        self.metre = 1.0 if flags[1] == "1" else book.foot()
+        # US survey feet are flagged by a note that follows the header.
+        us_feet = any(line.lstrip().startswith("13DU3") for line in self.lines[book.line : book.line + 5])
+        self.metre = 1.0 if flags[1] == "1" else US_FOOT if us_feet else book.foot()
         self.sense = -1.0 if flags[5] == "2" else 1.0
         if self.sense < 0:
             book.warn("the header says that angles turn left, so circle readings were reversed. Check one of them.")

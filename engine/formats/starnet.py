@@ -1,15 +1,18 @@
-"""STAR*NET data files. Units, coordinate order, dimension and default weights live in the project, not here."""
+"""STAR*NET data files. Units, coordinate order and default weights live in the project, whose listing shows them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from ..errors import counted
 from ..log import Log
 from .fieldbook import Book, turn
 from .options import ImportOptions
+from .starnet_control import CONTROL_CODES, read_control
 from .starnet_lines import MARKS, WRITTEN_ANGLE, Line, Settings, looks_3d, split_lines
+from .starnet_project import Project, read_project
 from .starnet_vectors import Vectors
+from .starnet_weights import Default, weigh_by_project
 from .survey import ObservationRow, StationRow, Survey
 from .text import decode
 
@@ -31,14 +34,28 @@ _ANGULAR = ("angle", "azimuth", "direction", "zenith")
 
 def read_starnet(data: bytes, name: str, log: Log, options: ImportOptions) -> Survey:
     book = Book(name, log, options)
-    _Reader(book, list(split_lines(decode(data, name, log, options.encoding)))).read()
-    return book.survey()
+    project = read_project(options.listing, log) if options.listing else Project()
+    reader = _Reader(book, list(split_lines(decode(data, name, log, options.encoding))), project)
+    reader.read()
+    if project.instruments:
+        weigh_by_project(book, project, reader.defaults)
+    elif reader.defaults:
+        book.warn(
+            "default standard errors are in STAR*NET's project. Give its listing (.lst) to have them filled in, or "
+            "enter them as the instrument's sds in the adjustment."
+        )
+    settings, system = reader.settings, project.text("Coordinate System")
+    if not settings.crs and system not in ("", "LOCAL"):
+        book.warn(f"the project is on STAR*NET's grid {system}. Set the CRS to match, here or in the adjustment.")
+    wanted = project.settings(settings.in_3d and any(row.type == "zenith" for row in book.rows), settings.metre)
+    return replace(book.survey(), crs=settings.crs, settings=wanted)
 
 
 class _Reader:
-    def __init__(self, book: Book, lines: Sequence[Line]) -> None:
+    def __init__(self, book: Book, lines: Sequence[Line], project: Project) -> None:
         self.book, self.lines = book, lines
-        self.settings = Settings(book, looks_3d(lines))
+        self.settings = Settings(book, looks_3d(lines), project)
+        self.defaults: list[Default] = []
         self.vectors = Vectors(book, self.settings)
         self.sets, self.set_at, self.set_start = 0, "", 0
         self.traverse: list[str] = []  # the backsight, then the stations so far
@@ -52,8 +69,10 @@ class _Reader:
                 self.settings.apply(line)
             elif line.code in _MEASUREMENTS:
                 self._measurement(line)
-            elif line.code in ("C", "CH", "E", "EH"):
-                self._coordinates(line)
+            elif line.code in CONTROL_CODES:
+                (name,) = self._stations(line, 1)
+                read_control(book, self.settings, name, line)
+                self._describe(name, line)
             elif line.code in ("DB", "DE"):
                 self._direction_set(line)
             elif line.code in ("TB", "T", "TE"):
@@ -67,11 +86,6 @@ class _Reader:
                 self.vectors.add(line)
             elif line.code in ("G0", "#"):
                 book.skip("vector labels" if line.code == "G0" else "lines under .DATA OFF")
-            elif line.code in ("P", "PH"):
-                raise book.error(
-                    "P lines give latitude and longitude, and the file names no grid to put them on. "
-                    "Replace them with C lines that hold grid coordinates."
-                )
             else:
                 raise book.error(
                     f"'{line.code[:20]}' is not a STAR*NET data code. Correct it, or start the line with #."
@@ -80,8 +94,6 @@ class _Reader:
             raise book.error(f"the file ends before its last {'DE' if self.set_at else 'TE'}. It may be cut short.")
         self.vectors.weigh()
         self._settle_sideshots()
-        if any(row.sd is None and not row.held for row in book.rows):
-            book.info("default standard errors are in STAR*NET's project file. Enter them as the instrument's sds.")
 
     def _stations(self, line: Line, count: int) -> list[str]:
         separator = self.settings.separator
@@ -102,49 +114,6 @@ class _Reader:
         if line.description:
             station = self.book.stations.get(name, StationRow(name))
             self.book.stations[name] = station._replace(code=station.code or line.description)
-
-    def _coordinates(self, line: Line) -> None:
-        book, settings = self.book, self.settings
-        (name,), tokens = self._stations(line, 1), line.tokens[1:]
-        axes = ["height"]
-        if line.code[0] == "C":
-            settings.assume("order")
-            plan = ["east", "north"] if settings.east_first else ["north", "east"]
-            axes = plan + axes if len(tokens) in (3, 5, 6) and tokens[2] not in MARKS else plan
-        count = len(axes)
-        if len(tokens) not in (count, 2 * count) and (count, len(tokens)) != (3, 5):
-            raise book.error(
-                f"'{name}' needs its {counted(count, 'value')}, then a standard error or ! for each or none."
-            )
-        if line.code.endswith("H"):
-            book.warn("CH and EH lines hold ellipsoidal heights. They were read as they are, without a geoid height.")
-        values = {axis: settings.length(text, axis) for axis, text in zip(axes, tokens)}
-        marks = dict(zip(axes, [*tokens[count:], "*", "*", "*"]))
-        sds = {axis: settings.sd(mark, False) for axis, mark in marks.items()}
-        if "&" in marks.values():
-            raise book.error(f"coordinates have no default standard error. Give '{name}' a number, ! or * for the &.")
-        roles = {axis: {"!": "fixed", "*": "free"}.get(mark, "weighted") for axis, mark in marks.items()}
-        station = book.stations.get(name, StationRow(name))
-        for axis in axes:
-            role = station.role_h if axis == "height" else station.role
-            if role not in ("", "free") and roles[axis] == "free":
-                del values[axis]  # an approximate value does not undo control
-            elif role not in ("", "free") and getattr(station, axis) != values[axis]:
-                raise book.error(f"'{name}' is control already, with another {axis}. Remove one of its lines.")
-        if "height" in values:
-            station = station._replace(height=values["height"], role_h=roles["height"], sd_height=sds["height"])
-        if "east" in values and "north" in values:
-            station = station._replace(east=values["east"], north=values["north"], role_h=station.role_h or "free")
-            if roles["east"] == roles["north"]:
-                station = station._replace(role=roles["east"], sd_east=sds["east"], sd_north=sds["north"])
-            else:  # a role covers both axes, so each becomes an observed coordinate
-                book.rows += [
-                    ObservationRow(axis, name, value=values[axis], sd=sds[axis], held=not sds[axis], line=line.number)
-                    for axis in ("east", "north")
-                    if roles[axis] != "free"
-                ]
-        book.stations[name] = station
-        self._describe(name, line)
 
     def _direction_set(self, line: Line) -> None:
         if bool(self.set_at) == (line.code == "DB"):
@@ -184,6 +153,7 @@ class _Reader:
                 raise book.error(f"{line.code} needs a DB line above it that names another station. Add one.")
             ends = ends._replace(at=self.set_at, set=str(self.sets))
         elif count == 3:
+            self.settings.assume("stations")
             at, back = names[:2] if self.settings.at_first else names[1::-1]
             ends = ends._replace(at=at, back=back)
         start = len(book.rows)
@@ -212,6 +182,8 @@ class _Reader:
         sloping = settings.in_3d and not settings.delta
         types = {"distance": "slope" if sloping else "distance", "vertical": "dh" if settings.delta else "zenith"}
         for kind, text, mark in zip(kinds, values, [*marks, "&", "&", "&"]):
+            if kind in types and settings.in_3d and line.code != "L":
+                settings.assume("vertical")
             kind = types.get(kind, kind)
             if text == "?":
                 book.skip("values marked as missing")
@@ -221,6 +193,12 @@ class _Reader:
                 raise book.error(f"the distance '{text}' is not positive. Correct it.")
             if value is not None and kind == "dh":
                 value += (hi or 0.0) - (ht or 0.0)
+            elif value is not None and kind in ("slope", "distance"):
+                value = settings.scaled(value, kind)
+            if mark in ("&", "*"):
+                self.defaults.append(
+                    Default(len(book.rows), settings.instrument, "level" if line.code == "L" else kind)
+                )
             book.rows.append(
                 ends._replace(
                     type=kind,
@@ -239,10 +217,14 @@ class _Reader:
     def _level(self, line: Line) -> None:
         at, to = self._stations(line, 2)
         tokens = list(line.tokens[1:])
-        length = self.settings.length(tokens.pop(1), "length") if len(tokens) > 1 and tokens[1] not in MARKS else None
-        if length is not None:
-            self.book.info("the second value of an L line was read as the levelled length, not a count of turns.")
-        self._observe(line, ObservationRow("", at, to, length=length or None), ("dh",), tokens)
+        size = self.book.number(tokens.pop(1), "length") if len(tokens) > 1 and tokens[1] not in MARKS else None
+        if (size or 0) < 0:
+            raise self.book.error("the levelled length is negative. Correct it.")
+        self.settings.assume("levels")
+        length, known = None if self.settings.turns or not size else size * self.settings.metre, len(self.defaults)
+        self._observe(line, ObservationRow("", at, to, length=length), ("dh",), tokens)
+        if self.settings.turns and len(self.defaults) > known:
+            self.defaults[-1] = self.defaults[-1]._replace(turns=size)
         self._describe(to, line)
 
     def _traverse(self, index: int, line: Line) -> None:
@@ -250,6 +232,9 @@ class _Reader:
         book, tokens = self.book, line.tokens[1:]
         if bool(self.traverse) == (line.code == "TB"):
             raise book.error(f"this {line.code} has no {'TE' if self.traverse else 'TB'} before it. Add one.")
+        if line.code == "TB" and self.settings.bearings:
+            self.traverse.append("")
+            return
         (at,) = self._stations(line, 1)
         self.traverse.append(at)
         if line.code == "TB":
@@ -275,16 +260,17 @@ class _Reader:
         book, start = self.book, len(self.book.rows)
         if at in (back, to):
             raise book.error(f"the traverse runs from '{at}' to itself. Correct the names.")
-        if tokens and tokens[0][0] in "NSns":
+        if self.settings.bearings or (tokens and tokens[0][0] in "NSns"):
             kinds = ("azimuth", *kinds[1:])
         self._observe(line, ObservationRow("", at, to, back), kinds, tokens)
         row = book.rows[start] if len(book.rows) > start else None
         bearing = next((end for end in (back, to) if WRITTEN_ANGLE.fullmatch(end)), "")
         if row and row.type == "angle" and bearing:
             # An angle turned from a fixed bearing is an azimuth of its other arm.
-            book.warn(
-                "bearings on TB and TE lines were read as fixed, and as running away from the traverse. Check them."
-            )
+            book.info("bearings on TB and TE lines were read as fixed, and as running away from the traverse.")
+            if back == bearing and WRITTEN_ANGLE.fullmatch(to):
+                raise book.error("the angle has a bearing on both arms. Name a station for one of them.")
+            self.defaults = [entry._replace(rule="turned") if entry.row == start else entry for entry in self.defaults]
             target, sense = (to, 1) if bearing == back else (back, -1)
             value = None if row.value is None else (self.settings.angle(bearing, "bearing") + sense * row.value) % 360
             book.rows[start] = row._replace(type="azimuth", to=target, back="", value=value)

@@ -7,9 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..network.units import FOOT, US_FOOT, AngleUnit, Units
+from ..network.units import AngleUnit
 from ..network.values import parse_angle
 from .fieldbook import Book
+from .starnet_project import LENGTHS, Project
 
 MARKS = ("!", "*", "&")  # fixed, free, default
 WRITTEN_ANGLE = re.compile(r"[+-]?\d+-\d+(?:-[\d.]+)?|[NS]\d[\d.-]*[EW]", re.IGNORECASE)
@@ -17,19 +18,16 @@ WRITTEN_ANGLE = re.compile(r"[+-]?\d+-\d+(?:-[\d.]+)?|[NS]\d[\d.-]*[EW]", re.IGN
 _LINE = re.compile(r"([^#']*)(?:'([^#]*))?")
 _TOKEN = re.compile(r"[!*&]|[^\s!*&]+")
 _KNOWN = re.compile(
-    r"(?:[CP]H?\s+\S+(?:\s+[-+\d.]+){2}|EH?\s+\S+\s+[-+\d.]+|(?:A|M|SS)\s+\S+-\S+-\S|(?:[DVBL]|DV|BM|G1)\s+\S+-\S"
-    r"|(?:D[BNM]|T[BE]|G[23])\s+\S|T\s+\S+\s+\S+-|DE\s*$|G0|\.[A-Z23][A-Z])",
+    r"(?:[CP]H?\s+\S+(?:\s+[-+\d.]+){2}|EH?\s+\S+\s+[-+\d.]+|(?:A|M|SS)\s+[^\s-]+-[^\s-]+-\S|(?:[DVBL]|DV|BM|G1)\s+\S+-\S"
+    r"|(?:D[BNM]|T[BE]|G[23])\s+\S|T\s+\S+\s+\S+-|(?:DE|TB)\s*$|G0|\.[A-Z23][A-Z])",
     re.IGNORECASE,
 )
-_LENGTHS = {
-    **dict.fromkeys(("M", "METER", "METERS", "METRES"), 1.0),
-    **dict.fromkeys(("FEETUS", "USFEET"), US_FOOT),
-    **dict.fromkeys(("FEETINT", "INTFEET"), FOOT),
-    **dict.fromkeys(("CM", "CENTIMETERS"), 0.01),
-    **dict.fromkeys(("MM", "MILLIMETERS"), 0.001),
-}
 _LISTING_ONLY = ("ELLIPSE", "RELATIVE", "PTOLERANCE", "COPYINPUT", "LISTING", "ECHO")
-_CHANGE_VALUES = ("MULTIPLIER", "SCALE", "PRISM")
+_CHANGE_VALUES = ("MULTIPLIER", "PRISM")
+_UNSUPPORTED = {
+    "INCLUDE": "Paste the lines of that file in its place",
+    "ALIAS": "Give each station one name throughout, and remove the line",
+}
 
 
 class Line(NamedTuple):
@@ -81,31 +79,59 @@ def looks_3d(lines: Sequence[Line]) -> bool:
 
 
 class Settings:
-    """What the project file would say, until an inline option says it. The first use of an assumption is logged."""
+    """How lines are read at present. The first use of an assumption is logged."""
 
-    def __init__(self, book: Book, in_3d: bool) -> None:
-        options = book.options
+    def __init__(self, book: Book, in_3d: bool, project: Project) -> None:
+        options, says = book.options, project.text
         self.book = book
-        self.in_3d = in_3d if options.dimension is None else options.dimension == 3
-        self.east_first = bool(options.east_first)
-        self.metre = 1.0 if options.length_unit is None else Units(length=options.length_unit).length_size
-        self.angle_unit = AngleUnit.PACKED if options.angle_unit is None else options.angle_unit
+        self.in_3d, self.east_first, self.metre, self.angle_unit = in_3d, False, 1.0, AngleUnit.PACKED
         self.at_first, self.delta, self.separator, self.instrument = True, False, "-", ""
-        self.gps_weight, self.gps_factors = "", (1.0, 1.0)
-        assumptions = {
-            "dimension": (
-                options.dimension,
-                f"the data were taken as {'3D' if in_3d else '2D'}, as their lines suggest",
-            ),
-            "order": (options.east_first, "coordinates were taken as north, then east"),
-            "length": (options.length_unit, "lengths were taken as metres"),
-            "angle": (options.angle_unit, "angles written as one number were taken as DDD.MMSS"),
+        self.gps_weight, self.gps_factors, self.bearings = "", (1.0, 1.0), False
+        self.crs = options.crs or project.crs
+        self.scale = project.number("Apply Average Scale Factor") or 1.0
+        self.turns = "DIFFERENTIAL LEVELS TURN" in project.instruments.get("", {})
+        self.positive_west = {"POSITIVE WEST": True, "NEGATIVE WEST": False}.get(says("Longitude Sign"))
+        self._open = {
+            "dimension": f"the data were taken as {3 if in_3d else 2}D, as their lines suggest. Set the dimension",
+            "order": "coordinates were taken as north, then east. Set the coordinate order",
+            "length": "lengths were taken as metres. Set the length unit",
+            "angle": "angles written as one number were taken as DDD.MMSS. Set the angle unit",
+            "stations": "the stations of an angle were taken as at-from-to. Add the line .ORDER FROMATTO",
+            "vertical": "3D data were taken as slope distances and zenith angles. Add the line .DELTA ON",
+            "levels": "the second value of an L line was taken as a length, not as turns. Give the listing",
         }
-        self._open = {key: text for key, (chosen, text) in assumptions.items() if chosen is None}
+        # The listing, then the user; inline options come last.
+        self._dimension(says("Type of Adjustment"))
+        for word in re.findall(r"\w+", says("Project Units")):
+            self._unit(word)
+        for stated in filter(None, (says("Input/Output Coordinate Order"), says("Angle Data Station Order"))):
+            self._order({"NORTH-EAST": "NE", "EAST-NORTH": "EN"}.get(stated, stated.replace("-", "")))
+        if says("Distance/Vertical"):
+            self._delta("ZENITH" not in says("Distance/Vertical"))
+        if project.instruments:
+            del self._open["levels"]
+        self._dimension(f"{options.dimension}D")
+        if options.east_first is not None:
+            self._order("EN" if options.east_first else "NE")
+        if options.length_unit is not None:
+            self._unit(("METERS", "FEETINT", "FEETUS")[options.length_unit])
+        if options.angle_unit is not None:
+            self.angle_unit = options.angle_unit
+            self._open.pop("angle", "")
 
     def assume(self, key: str) -> None:
         if key in self._open:
-            self.book.warn(f"{self._open.pop(key)}. STAR*NET keeps this in the project file: set it if it differs.")
+            self.book.warn(f"{self._open.pop(key)} if STAR*NET's project says otherwise.")
+
+    def scaled(self, length: float, kind: str) -> float:
+        if self.scale != 1 and kind == "slope":
+            raise self.book.error(
+                f"the scale factor {self.scale} cannot be applied to slope distances. Remove it, and give the "
+                "stations their CRS, which brings distances to the grid."
+            )
+        if self.scale != 1:
+            self.book.info(f"distances were multiplied by the scale factor {self.scale}. Do not reduce them again.")
+        return length * self.scale
 
     def length(self, text: str, what: str) -> float:
         self.assume("length")
@@ -133,9 +159,27 @@ class Settings:
 
     def apply(self, line: Line) -> None:
         option, words = line.code[1:], [token.upper() for token in line.tokens]
+        remedy = next((text for full, text in _UNSUPPORTED.items() if _is(option, full)), "")
+        if remedy:
+            raise self.book.error(f"{line.code} is not supported. {remedy}.")
         if option in ("2D", "3D"):
-            self.in_3d = option == "3D"
-            self._open.pop("dimension", "")
+            self._dimension(option)
+        elif _is(option, "3REDUCE", 2):
+            self._dimension("2D" if "OFF" in words else "3D")
+            self.book.warn(".3REDUCE lines were kept as 3D observations, so heights are adjusted too.")
+        elif _is(option, "MAPMODE"):
+            self.bearings = "OFF" not in words
+            if any(_is(word, "ANGLECALC") for word in words):
+                raise self.book.error("ANGLECALC is not supported. Remove the word, or enter the angles themselves.")
+        elif _is(option, "LWEIGHT") and words:
+            self.turns = words[0].startswith("T")
+            self._open.pop("levels", "")
+        elif _is(option, "LONGITUDE") and words:
+            self.positive_west = words[0].startswith("P")
+        elif _is(option, "SCALE"):
+            self.scale = (self.book.number(words[0], "scale factor") or 0.0) if words and words != ["OFF"] else 1.0
+            if not 0.9 < self.scale < 1.1:
+                raise self.book.error(f"the scale factor {self.scale:g} is far from 1. Correct it.")
         elif _is(option, "ORDER"):
             for word in words:
                 self._order(word)
@@ -143,7 +187,7 @@ class Settings:
             for word in words:
                 self._unit(word)
         elif _is(option, "DELTA"):
-            self.delta = "OFF" not in words
+            self._delta("OFF" not in words)
         elif _is(option, "INSTRUMENT"):
             self.instrument = "" if words in ([], ["OFF"]) else line.tokens[0]
         elif _is(option, "SEPARATOR"):
@@ -166,12 +210,22 @@ class Settings:
                 f"{' '.join([line.code, *words[: option == 'GPS']])} options, which have no effect here", True
             )
 
+    def _dimension(self, word: str) -> None:
+        if word in ("2D", "3D"):
+            self.in_3d = word == "3D"
+            self._open.pop("dimension", "")
+
+    def _delta(self, on: bool) -> None:
+        self.delta = on
+        self._open.pop("vertical", "")
+
     def _order(self, word: str) -> None:
         if word in ("NE", "EN", "XY", "YX"):
             self.east_first = word in ("EN", "XY")
             self._open.pop("order", "")
         elif _is(word, "ATFROMTO", 1) or _is(word, "FROMATTO", 1):
             self.at_first = word[0] == "A"
+            self._open.pop("stations", "")
         else:
             raise self.book.error(f"the order '{word}' is not known. Write NE, EN, ATFROMTO or FROMATTO.")
 
@@ -179,8 +233,8 @@ class Settings:
         if word == "DMS" or _is(word, "GONS") or _is(word, "GRADS"):
             self.angle_unit = AngleUnit.PACKED if word == "DMS" else AngleUnit.GON
             self._open.pop("angle", "")
-        elif word in _LENGTHS or word in ("FEET", "FT"):
-            self.metre = _LENGTHS.get(word) or self.book.foot()
+        elif word in LENGTHS or word in ("FEET", "FT"):
+            self.metre = LENGTHS.get(word) or self.book.foot()
             self._open.pop("length", "")
         else:
             raise self.book.error(f"the unit '{word}' is not known. Write METERS, FEETUS, FEETINT, DMS or GONS.")

@@ -1,10 +1,12 @@
 """What every reader of a survey file returns: the rows of the station, observation and correlation layers.
 
 Values are metres and decimal degrees; sds are millimetres and arc seconds. None is an empty cell.
+Where a survey has a CRS, `detect.read_survey` goes on to put its plan coordinates in the unit of that CRS.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -23,6 +25,11 @@ class StationRow(NamedTuple):
     sd_north: float | None = None
     sd_height: float | None = None
     code: str = ""
+
+    @property
+    def plan(self) -> tuple[float, float]:
+        """NaN where the station has no position."""
+        return (math.nan, math.nan) if self.east is None or self.north is None else (self.east, self.north)
 
 
 class ObservationRow(NamedTuple):

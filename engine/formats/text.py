@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import stat
+from itertools import islice
 from pathlib import Path
 
 from ..errors import InputError
@@ -13,6 +15,7 @@ from .codepages import guess_code_page
 
 MAX_BYTES = 256 * 2**20
 
+_STRAY = re.compile("[\udc80-\udcff]")
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -93,6 +96,12 @@ def _decode(data: bytes, name: str, log: Log, encoding: str) -> str:
             log.warn(f"'{name}' is marked as UTF-8, but was read as {encoding} as asked. Check the names.")
             return data[len(codecs.BOM_UTF8) :].decode(chosen, "replace")
         return text
+    mixed = data.decode("utf-8", "surrogateescape")
+    strays = list(islice(_STRAY.finditer(mixed), 100))
+    if len(strays) < 100 and len(mixed) - len(mixed.encode("ascii", "ignore")) >= 3 * len(strays):
+        line = mixed.count("\n", 0, strays[0].start()) + 1
+        log.warn(f"'{name}', line {line}: a byte in this UTF-8 file was read as cp1252. Check the names.")
+        return _STRAY.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
     page, example = guess_code_page(data)
     log.warn(
         f"'{name}' is not UTF-8, so the code page {page} was assumed, which gives '{example}'. "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from typing import Any
 
 from .units import DEGREE, GON, AngleUnit
@@ -17,14 +18,15 @@ _TYPOGRAPHY = str.maketrans(
         **dict.fromkeys("\u00a0\u202f\u2009", " "),
     }
 )
-_INVISIBLE = str.maketrans({"\u00a0": " ", "\ufeff": None, "\u200b": None})
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_INVISIBLE = str.maketrans({"\u00a0": " ", **dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060")})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _PART = r"(\d+(?:[.,]\d*)?)"
 _SEXAGESIMAL = re.compile(
     rf"{_PART}(?:\s*°|(?:\s*[-°:d]\s*|\s+){_PART}(?:\s*'|(?:\s*[-':m]\s*|\s+){_PART}\s*(?:\"|''|s)?)?)"
 )
-_QUADRANT = re.compile(r"([NS])\s*(.+?)\s*([EW])", re.IGNORECASE)
+_QUADRANT = re.compile(r"([NS])\s*(\d[^NSEW]*s?|\.\d+)\s*([EW])", re.IGNORECASE)
 _NO_VALUE = frozenset(["", "null", "n/a", "na", "#n/a", "nan", "none", "-"])
 _YES = frozenset(["1", "1.0", "-1", "y", "yes", "t", "true", "x", "on"])
 _NO = frozenset(["0", "0.0", "n", "no", "f", "false", "off"])
@@ -37,7 +39,12 @@ def parse_name(cell: Any) -> str:
     if isinstance(cell, float):
         return "" if math.isnan(cell) else str(int(cell)) if cell.is_integer() else repr(float(cell))
     text = str(cell)
-    return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    if text.isascii():
+        return text.strip()
+    # An accent may be stored apart from its letter, and an East Asian keyboard types A1 in full width.
+    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+    narrow = text.translate(_FULL_WIDTH)
+    return narrow if narrow.isascii() else text
 
 
 def parse_number(cell: Any) -> float:
@@ -89,10 +96,11 @@ def parse_flag(cell: Any) -> bool | None:
 
 
 def _tidy(cell: Any) -> str:
-    return parse_name(cell).translate(_TYPOGRAPHY).strip()
+    return parse_name(cell).translate(_TYPOGRAPHY).translate(_FULL_WIDTH).strip()
 
 
 def _written_angle(text: str, unit: AngleUnit) -> float:
+    text = " ".join(text.split())
     quadrant = _QUADRANT.fullmatch(text)
     if quadrant:
         angle = parse_angle(quadrant.group(2), unit)
