@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 PYTHON=/usr/bin/python3
 packages=(qgis python3-qgis qgis-providers python3-scipy python3-pyproj python3-shapely libopenblas0-pthread)
 if [ "$1" = test ]; then
-    packages+=(git python3-venv xvfb xauth fonts-dejavu-core)
+    packages+=(git python3-venv xvfb xauth fonts-dejavu-core postgresql postgresql-postgis)
 fi
 
 missing=()

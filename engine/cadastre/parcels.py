@@ -1,0 +1,255 @@
+"""How far each parcel's area can be trusted, and whether it agrees with the record."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..adjustment.solution import Solution
+from ..errors import InputError, counted, listing
+from ..geodesy.ellipsoid import ground_at
+from ..geodesy.frames import make_frame
+from ..geodesy.reduction import mean_height
+from ..log import Log
+from ..network.fields import match_fields
+from ..network.model import Frame, make_stations
+from ..network.table import Table
+from ..network.units import FOOT, MM, US_FOOT, Units
+from ..precision.areas import Outlines, areas_and_gradients, by_coordinate, independent_variances
+from ..reading.cells import Cells
+from .places import match_vertices, places_of, vertices_of
+from .plane import as_xy, circles, sums
+from .shapes import Part, Shapes
+from .shifts import shift_field
+
+PARCEL_FIELDS = {
+    "name": ("parcel", "parcel_id", "lot", "number", "no", "id"),
+    "recorded": ("recorded_area", "recorded_a", "rec_area", "area_rec", "stated_area", "statedarea", "legal_area"),
+}
+RECORDED_UNITS = {
+    "Square metres": 1.0,
+    "Hectares": 1e4,
+    "Square feet": FOOT**2,
+    "Acres": 43560 * FOOT**2,
+    "US survey square feet": US_FOOT**2,
+    "US survey acres": 43560 * US_FOOT**2,
+}
+
+
+@dataclass(frozen=True)
+class AreaSettings:
+    """Metres and square metres."""
+
+    sd_corner: float = 0.1  # of each coordinate of a corner that is no station
+    unit: float = 1.0  # the accounting unit
+    tolerance: float = 0.1
+    confidence: float = 0.95
+    height: float | None = None  # above the ellipsoid; None takes the solution's
+    recorded_size: float = 1.0
+    recorded_share: float = 0.0  # the sd of a recorded area, as a share of it
+    recorded_on_grid: bool = False
+
+
+@dataclass(frozen=True)
+class ParcelAreas:
+    """One row a feature. NaN where a parcel has no area, or no recorded one."""
+
+    name: list[str]
+    area: np.ndarray  # on the grid, with the corners at their adjusted places
+    drawn: np.ndarray
+    ground: np.ndarray
+    sd: np.ndarray
+    sd_needed: np.ndarray
+    corners: np.ndarray
+    unmatched: np.ndarray
+    recorded: np.ndarray
+    difference: np.ndarray  # computed less recorded
+    allowed: np.ndarray
+    height: float
+    settings: AreaSettings
+
+    @property
+    def meets(self) -> np.ndarray:
+        return self.sd <= self.settings.unit
+
+    @property
+    def too_weak(self) -> np.ndarray:
+        return self.sd > self.settings.unit
+
+    @property
+    def disagrees(self) -> np.ndarray:
+        return np.abs(self.difference) > self.allowed
+
+
+def parcel_areas(
+    table: Table, shapes: Shapes, crs: str, solution: Solution | None, settings: AreaSettings, log: Log
+) -> ParcelAreas:
+    """`shapes` are in `crs`, which is that of the solution where it has one."""
+    if not settings.sd_corner > 0 or not settings.unit > 0:
+        raise InputError("The corner sd and the accounting unit must be above zero: no corner is free of error.")
+    if not (shapes.part[shapes.chain] == Part.SHELL).any():
+        raise InputError(f"The parcel layer '{table.name}' has no polygon. Add parcels, or select some.")
+    cells = Cells(table, match_fields(table, PARCEL_FIELDS, log))
+    labels = [table.place(i) for i in range(len(table))]
+    frame = _frame(shapes, crs, solution, log)
+    shapes = _without_circles(shapes)
+    points = vertices_of(shapes, frame, labels)
+    adjusted, station = _matched(shapes, points, solution, settings.tolerance, log.part(0, 0.3))
+    corners, first, corner = np.unique(adjusted, True, True)
+    station = station[first]
+    area, gradients = areas_and_gradients(_outlines(shapes, points, corner), corners)
+    drawn = areas_and_gradients(_outlines(shapes, points, np.arange(points.size)), points)[0]
+
+    sd = np.where(station < 0, settings.sd_corner, 0.0)
+    variance = np.zeros(len(table))
+    if solution is not None:
+        # A weighted station that no observation reaches is as good as it was given.
+        idle = (station >= 0) & ~solution.unknowns.involved[station, 0]
+        sd[idle] = np.nan_to_num(solution.network.stations.sd[station[idle], :2].max(axis=1), nan=settings.sd_corner)
+        functions = by_coordinate(gradients, station, len(solution.network.stations))
+        variance = solution.variances(functions, log.part(0.3, 0.9)) * solution.variance_factor
+    variance += independent_variances(gradients, sd)
+
+    real = np.delete(np.arange(points.size), shapes.arcs() + 1)
+    owner, own = np.divmod(np.unique(shapes.feature[real].astype(np.int64) * corners.size + corner[real]), corners.size)
+    count, unmatched = np.bincount(owner, minlength=len(table)), np.bincount(owner[station[own] < 0], None, len(table))
+    empty = ~(area > 0)
+    if empty.any():
+        log.warn(f"Without an area, and so left empty: {listing([labels[i] for i in np.flatnonzero(empty)], 5, '; ')}.")
+    area[empty] = drawn[empty] = variance[empty] = np.nan
+    centres = sums(owner, corners[own], len(table)) / np.maximum(count, 1)
+    height = _height(solution, settings, frame, log)
+    to_ellipsoid, to_ground = _area_factors(frame, centres, ~empty, height, log)
+    ground = area * to_ground
+    if frame.geographic:  # there is no grid
+        area, drawn = area * to_ellipsoid, drawn * to_ellipsoid
+    if solution is not None:
+        _tell_of_solution(solution, count, unmatched, settings, log)
+
+    recorded = cells.numbers("recorded") * settings.recorded_size
+    cells.refuse(recorded < 0, "recorded", "is below zero. Correct it, or leave it empty")
+    if (recorded == 0).any():
+        log.info(f"A recorded area of 0 is taken as not recorded: {counted(int((recorded == 0).sum()), 'parcel')}.")
+        recorded[recorded == 0] = np.nan
+    # A register rounds to its unit, which is an even spread over one unit.
+    spread = np.sqrt(variance + settings.unit**2 / 12 + (settings.recorded_share * recorded) ** 2)
+    per_corner = np.sqrt(np.where(empty, np.nan, independent_variances(gradients, np.ones(corners.size))))
+    return ParcelAreas(
+        name=[name or f"row {row}" for name, row in zip(cells.names("name"), table.rows)],
+        area=area,
+        drawn=drawn,
+        ground=ground,
+        sd=np.sqrt(variance),
+        sd_needed=settings.unit / per_corner,
+        corners=count,
+        unmatched=unmatched,
+        recorded=recorded,
+        difference=(area if settings.recorded_on_grid or not frame.grid else ground) - recorded,
+        allowed=ndtri((1 + settings.confidence) / 2) * spread,
+        height=height,
+        settings=settings,
+    )
+
+
+def _frame(shapes: Shapes, crs: str, solution: Solution | None, log: Log) -> Frame:
+    if solution is not None and (solution.network.frame.crs or not crs):
+        return solution.network.frame
+    xy = shapes.coordinates[:, :2]
+    extremes = xy[np.append(xy.argmin(axis=0), xy.argmax(axis=0))]
+    names = [f"the parcels' {side} edge" for side in ("west", "south", "east", "north")]
+    frame = make_frame(crs, make_stations(names, extremes), Units(), log)
+    if solution is None or (frame.axes == solution.network.frame.axes and not frame.geographic):
+        return frame
+    raise InputError(
+        f"The solution has no CRS, and its coordinates cannot be those of {frame.name}, whose units or axes differ. "
+        "Adjust again with the stations in a CRS."
+    )
+
+
+def _without_circles(shapes: Shapes) -> Shapes:
+    """A full circle has no chord, so it is taken as two halves."""
+    xy = shapes.coordinates
+    arcs = shapes.arcs()
+    arcs = arcs[(xy[arcs, :2] == xy[arcs + 2, :2]).all(axis=1)]
+    centre, arm = (xy[arcs] + xy[arcs + 1]) / 2, (xy[arcs] - xy[arcs + 1])[:, [1, 0, 2, 3]] * (-0.5, 0.5, 0, 0)
+    return shapes.with_vertices(np.append(arcs, arcs + 1), np.vstack([centre + arm, centre - arm]))
+
+
+def _outlines(shapes: Shapes, points: np.ndarray, corner: np.ndarray) -> Outlines:
+    segments, arcs = shapes.segments(), shapes.arcs()
+    start, end = np.append(segments, arcs), np.append(segments + 1, arcs + 2)
+    sweep = np.append(np.zeros(segments.size), circles(points[arcs], points[arcs + 1], points[arcs + 2])[1])
+    order = np.argsort(start)
+    order = order[shapes.part[shapes.chain[start[order]]] >= Part.SHELL]
+    ring, hole = shapes.chain[start[order]], shapes.part == Part.HOLE
+    return Outlines(corner[start[order]], corner[end[order]], sweep[order], ring, hole, shapes.owner, len(shapes))
+
+
+def _matched(
+    shapes: Shapes, points: np.ndarray, solution: Solution | None, tolerance: float, log: Log
+) -> tuple[np.ndarray, np.ndarray]:
+    """The adjusted place of each vertex, and its station or -1."""
+    if solution is None:
+        return points, np.full(points.size, -1)
+    places = places_of(solution)
+    if not places.station.size:
+        raise InputError("The solution has no station adjusted in plan. Use that of a plan network, or the corner sd.")
+    both = np.append(places.after, places.before)
+    found = match_vertices(points, shapes.chain, both, tolerance)
+    place = found % places.station.size
+    adjusted = np.where(found < 0, points, places.after[place])
+    # A parcel that has not been moved yet takes its other vertices along, or it would be bent out of shape.
+    feature = shapes.feature
+    stale = np.unique(feature[np.abs(adjusted - points) > np.abs(both[found] - points) + 1e-4])
+    if stale.size:
+        log.info(
+            f"{counted(stale.size, 'parcel')} matched stations at their input places. The field area is that of the "
+            "adjusted corners, and area_drawn that of the polygon."
+        )
+        others = np.flatnonzero((found < 0) & np.isin(feature, stale))
+        if others.size:
+            adjusted[others] += shift_field(places, tolerance, log).at(points[others])[0]
+    return adjusted, np.where(found < 0, -1, places.station[place])
+
+
+def _height(solution: Solution | None, settings: AreaSettings, frame: Frame, log: Log) -> float:
+    if settings.height is not None:
+        return settings.height
+    if solution is None:
+        if frame.grid:
+            log.info("No height is given, so ground areas are those at sea level: 31 ppm less for every 100 m.")
+        return 0.0
+    reduction = solution.settings.reduction
+    return mean_height(solution.xyz, reduction) + reduction.geoid_separation
+
+
+def _area_factors(
+    frame: Frame, centres: np.ndarray, known: np.ndarray, height: float, log: Log
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the grid to the ellipsoid and to the ground. NaN on a plane that has no place on the Earth."""
+    to_ellipsoid, to_ground = np.full((2, centres.size), np.nan)
+    if frame.grid and known.any():
+        ground = ground_at(frame, as_xy(centres[known]))
+        to_ellipsoid[known] = ground.scale**-2
+        to_ground[known] = to_ellipsoid[known] * np.prod(1 + height / ground.radii, axis=1)
+        worst = np.abs(to_ellipsoid[known] - 1).max()
+        if worst > 0.01:
+            log.warn(f"{frame.name} distorts these areas by up to {100 * worst:.0f} %. Reproject to a survey grid.")
+    return to_ellipsoid, to_ground
+
+
+def _tell_of_solution(
+    solution: Solution, count: np.ndarray, unmatched: np.ndarray, settings: AreaSettings, log: Log
+) -> None:
+    sd = f"the corner sd of {settings.sd_corner / MM:g} mm"
+    if unmatched.sum() == count.sum():
+        log.warn(f"No corner matches a station, so all have {sd}. Check the solution, the CRS and the snap tolerance.")
+    elif unmatched.any():
+        log.warn(f"Corners that match no station have {sd}, in {counted(int((unmatched > 0).sum()), 'parcel')}.")
+    if not solution.a_posteriori and solution.sigma0 > 1.5:
+        log.warn(
+            f"The sds are a priori, but the observations fit {solution.sigma0:.1f} times worse than their weights "
+            "say. The areas are less certain than they appear."
+        )
