@@ -16,7 +16,7 @@ from .geodesy.frames import make_frame, to_layer
 from .geodesy.reduction import Mode, Reduction
 from .log import Log
 from .network.graph import pieces
-from .network.kinds import CODE, IN_PLAN, KINDS, Space, is_kind
+from .network.kinds import CODE, IN_PLAN, KINDS, Space, in_space, is_kind
 from .network.model import Network, Role, make_stations
 from .network.units import Units
 from .reading.network import Reading, read_network
@@ -80,7 +80,7 @@ def computed_places(survey: Survey, name: str, log: Log) -> Places:
 def _construct(network: Network, log: Log) -> np.ndarray:
     o, xyz = network.observations, network.stations.xyz
     value = np.where(is_kind(o.kind, "zenith"), np.minimum(o.value, math.tau - o.value), o.value)
-    measured = ~np.isnan(value)
+    measured = ~np.isnan(value) & (bool(network.frame.grid) | ~in_space(o.kind, Space.GEOCENTRIC))
     # Disabled rows are drawn too, but only place what the others leave.
     for usable in (measured & o.enabled, measured)[: 1 + bool((measured & ~o.enabled).any())]:
         if usable.any():

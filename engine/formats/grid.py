@@ -177,7 +177,7 @@ def _drop_units_and_totals(
         return
     first, last = keep.index(True), len(keep) - 1 - keep[::-1].index(True)
     top, bottom = ([text for column in columns if (text := parse_name(column[row]))] for row in (first, last))
-    if len(top) > 1 and all(_UNIT.fullmatch(cell.lower()) for cell in top):
+    if len(top) > 1 and all(_UNIT.fullmatch(cell.lower() if len(cell) > 2 else cell) for cell in top):
         keep[first] = False
         log.warn(
             f"'{name}', line {lines[first]}: the row of units is not read. Values follow the unit parameters; sds are "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Callable
 
 from ..log import Log
 from ..network.units import US_FOOT
@@ -49,7 +50,7 @@ class _Reader:
 
     def read(self) -> None:
         book = self.book
-        handlers = {
+        handlers: dict[str, Callable[[], object]] = {
             "00": self._header,
             "01": self._instrument,
             "02": self._station,

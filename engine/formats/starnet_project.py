@@ -103,7 +103,5 @@ def read_project(path: str, log: Log) -> Project:
     log.info(f"Units, coordinate order and default standard errors were taken from the listing '{name}'.")
     for setting in _NOT_APPLIED:
         if project.text(setting) not in ("", "NONE"):
-            log.warn(
-                f"'{name}': '{setting}' ({project.text(setting)}) is not applied, so results will differ a little."
-            )
+            log.warn(f"'{name}': '{setting}' ({project.text(setting)}) is not applied, so results may differ.")
     return project

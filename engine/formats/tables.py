@@ -76,7 +76,8 @@ def survey_from_tables(tables: Sequence[Table], log: Log, options: ImportOptions
         log.info("A table states no units: lengths and heights were taken as metres.")
     if options.angle_unit is None and found["observations"]:
         log.info("Angles written as one number were taken as decimal degrees.")
-    given, codes = make_stations([], []), []
+    given = make_stations([], [])
+    codes: list[str] = []
     if found["stations"]:
         given, codes = _stations(found["stations"][0], units, log, options)
     frame = make_frame(options.crs, given, units, log.quiet())

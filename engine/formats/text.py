@@ -116,10 +116,5 @@ def _unicode_form(data: bytes) -> str:
             return form
     # Without a mark: survey files are mostly digits, whose wide forms have zero bytes in fixed places.
     sample = data[:4096]
-    zeros = tuple(sample[place::4].count(0) > len(sample) / 10 for place in range(4))
-    return {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }.get(zeros, "")
+    zeros = "".join("0" if sample[place::4].count(0) > len(sample) / 10 else "x" for place in range(4))
+    return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros, "")

@@ -102,10 +102,22 @@ MORE = {
     "gsi": ["410001+?......2 ", "110003+0000000A 32...8+02275233 331.08+00126139 ", "110004+0000000B 332.08+00115233 "],
     "sdr": ["01NM".ljust(50) + "2", "12TV               A002001211", SDR[3].replace("09F1", "11TP"), "07" + SDR[3][2:]],
     "rw5": ["RS,PNB,CR1,ZE90,SD9", "SS,OPA,FPD,BRN10.0000E,CE1,HD5,--", "DP,PNC", "OC,OPB,N 2100,E 1000"],
-    "starnet": (
-        "TB N45-00-00W;T A 10-00-00 5 90-00-00;TE B 5-00-00 C;L A-B 1 10;C B 2100 1000 50 ! .1 *;SS A-B-D 1.1 2 90;"
-        ".GPS WEIGHT COV;.GPS FACTOR 2 VERT 3;G1 A-B 1 2 3;G2 1 1 1;G3 0 0 0;.UNITS GONS;.INST fine;DV A-C 5 9 & !"
-    ).split(";"),
+    "starnet": [
+        "TB N45-00-00W",
+        "T A 10-00-00 5 90-00-00",
+        "TE B 5-00-00 C",
+        "L A-B 1 10",
+        "C B 2100 1000 50 ! .1 *",
+        "SS A-B-D 1.1 2 90",
+        ".GPS WEIGHT COV",
+        ".GPS FACTOR 2 VERT 3",
+        "G1 A-B 1 2 3",
+        "G2 1 1 1",
+        "G3 0 0 0",
+        ".UNITS GONS",
+        ".INST fine",
+        "DV A-C 5 9 & !",
+    ],
     "table": ['"A";"D",1°2\'3",,5', "# note", "from,to,direction,zenith,slope,hi,ht", "Total,,,,300,,"],
 }
 PIECES = [b"", b" ", b"\n", b"\r", b",", b";", b'"', b"-", b".", b"0", b"9", b"1e99", b"nan", b"!", b"*", b"#", b"/"]

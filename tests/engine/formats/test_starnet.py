@@ -91,7 +91,8 @@ def test_latitude_and_longitude_go_to_the_grid(tmp_path, longitude):
 
 def test_the_listing_beside_the_file_gives_order_settings_and_sds(tmp_path):
     (tmp_path / "a.lst").write_text(LISTING)
-    text = "C 1 10 20 0; M 2-1-3 90-00-00 100 90-00-00; D 1-2 100 .007; L 1-2 0.1 250; .INST fine; D 2-3 141.42; DB 2; DN 1 0-00-00; DE"
+    text = "C 1 10 20 0; M 2-1-3 90-00-00 100 90-00-00; D 1-2 100 .007; L 1-2 0.1 250"
+    text += "; .INST fine; D 2-3 141.42; DB 2; DN 1 0-00-00; DE"
     survey, log = starnet(tmp_path, text)
     assert station(survey, "1").plan == (10, 20)
     assert survey.observations[0][:4] == ("angle", "1", "3", "2")
