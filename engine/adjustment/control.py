@@ -24,8 +24,13 @@ def prepare(network: Network, free: bool, log: Log) -> Network:
         raise InputError(f"No observation in {listing(network.sources) or 'the network'} is enabled. Enable some.")
     second_face = is_kind(o.kind, "zenith") & (o.value > math.pi)
     if second_face.any():
-        log.info(f"Read in the second face, and turned to the first: {counted(int(second_face.sum()), 'zenith angle')}.")
+        log.info(
+            f"Read in the second face, and turned to the first: {counted(int(second_face.sum()), 'zenith angle')}."
+        )
         network = network.with_observations(value=np.where(second_face, math.tau - o.value, o.value))
+        pairs = network.correlations
+        rho = np.where(second_face[pairs.a] != second_face[pairs.b], -pairs.rho, pairs.rho)
+        network = replace(network, correlations=replace(pairs, rho=rho))
     reached = involved(network)
     idle = np.flatnonzero(~reached.any(axis=1) & (network.stations.row >= 0))
     if idle.size:

@@ -50,22 +50,28 @@ class Covariance:
 
     def of_observed(self, functions: csr_matrix, log: Log | None = None) -> np.ndarray:
         """The variance of each row, whose unknowns must be those of one observation or one correlated block."""
+        return row_sums(functions, functions.data * self.with_own_unknowns(functions, log))
+
+    def with_own_unknowns(self, functions: csr_matrix, log: Log | None = None) -> np.ndarray:
+        """The covariance of each such row with each unknown in it, laid out like `functions.data`."""
         log, inverse = log or Log(), self.selected()
-        result = np.zeros(functions.shape[0])
+        result = np.zeros(functions.nnz)
         widths = np.diff(functions.indptr)
         done = 0
         for width in np.flatnonzero(np.bincount(widths)[1:]) + 1:
             a, b = np.triu_indices(width)
+            pair = np.empty((width, width), int)
+            pair[a, b] = pair[b, a] = np.arange(a.size)
             rows = np.flatnonzero(widths == width)
             for some in np.array_split(rows, min(rows.size, 1 + rows.size * a.size // _CHUNK)):
                 log.tick(done / widths.size)
                 places = functions.indptr[some, None] + np.arange(width)
-                index, partial = functions.indices[places], functions.data[places]
-                products = inverse.entries(index[:, a], index[:, b]) * partial[:, a] * partial[:, b]
-                result[some] = np.einsum("ij,j->i", products, np.where(a == b, 1.0, 2.0))
+                index = functions.indices[places]
+                blocks = inverse.entries(index[:, a], index[:, b])[:, pair]
+                result[places] = np.einsum("nij,nj->ni", blocks, functions.data[places])
                 done += some.size
         for left, right in zip(self.left.T, self.right.T):
-            result += (functions @ left) * (functions @ right)
+            result += left[functions.indices] * np.repeat(functions @ right, widths)
         return result
 
     def of_any(self, functions: csr_matrix, log: Log | None = None) -> np.ndarray:
@@ -102,3 +108,8 @@ class Covariance:
 
 def pattern_of(matrix: csr_matrix) -> csr_matrix:
     return csr_matrix((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape)
+
+
+def row_sums(matrix: csr_matrix, data: np.ndarray) -> np.ndarray:
+    """Of other numbers on this matrix's pattern."""
+    return csr_matrix((data, matrix.indices, matrix.indptr), matrix.shape) @ np.ones(matrix.shape[1])

@@ -301,6 +301,7 @@ def _finish(problem: _Problem, state: State, last: _Pass, iterations: int, log: 
         dof,
         defect,
         iterations,
+        earth,
     )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ..geodesy.reduction import Earth
 from ..log import Log
 from ..network.model import Network
 from .covariance import Covariance
@@ -36,6 +37,7 @@ class Solution:
     dof: int
     defect: int
     iterations: int
+    earth: Earth | None = None  # None on a plane
 
     @property
     def xyz(self) -> np.ndarray:

@@ -28,6 +28,11 @@ class Weighting:
         scaled = scale_rows(matrix, 1 / self.sd)
         return scaled if self.decorrelation is None else self.decorrelation @ scaled
 
+    def weigh(self, values: np.ndarray) -> np.ndarray:
+        """The weight matrix times a vector."""
+        white = self.whiten(values)
+        return (white if self.decorrelation is None else self.decorrelation.T @ white) / self.sd
+
     def matrix(self) -> csr_matrix:
         root = self.whiten_rows(diags(np.ones(self.sd.size), format="csr"))
         return (root.T @ root).tocsr()

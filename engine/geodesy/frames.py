@@ -23,7 +23,9 @@ def make_frame(crs: str, stations: Stations, units: Units, log: Log) -> Frame:
         return Frame(axes=(units.length_size, 0.0, 0.0, units.length_size))
     facts = crs_facts(crs)
     if facts.kind == "geocentric":
-        raise InputError(f"The CRS {facts.name} is geocentric. Reproject the stations to a projected or geographic CRS.")
+        raise InputError(
+            f"The CRS {facts.name} is geocentric. Reproject the stations to a projected or geographic CRS."
+        )
     placed = np.flatnonzero(~np.isnan(stations.xyz[:, 0]))
     unit = 1.0 if facts.kind == "geographic" else facts.unit
     if facts.kind == "local" or not placed.size:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Callable
@@ -47,7 +48,8 @@ def from_geographic(crs: str, lonlat: np.ndarray) -> np.ndarray:
 def shut_down() -> None:
     """For unloading the plugin. A later call starts the thread again."""
     global _THREAD
-    _THREAD.submit(_objects.cache_clear).result()
+    with suppress(RuntimeError):  # the interpreter is ending, and has stopped the thread itself
+        _THREAD.submit(_objects.cache_clear).result()
     _THREAD.shutdown()
     _THREAD = ThreadPoolExecutor(1, "trigpoint-proj")
 

@@ -138,9 +138,8 @@ def _dipped(vector: np.ndarray, angle: np.ndarray) -> np.ndarray:
     return np.column_stack([vector[:, :2] * (cos + up * sin / level)[:, None], up * cos - level * sin])
 
 
-def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, log: Log) -> str:
+def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, earth: Earth | None, log: Log) -> str:
     """What was applied, in words, for the log and the report."""
-    earth = earth_at(network, xyz, reduction)
     o = network.observations
     if not network.frame.grid and in_space(o.kind[o.enabled], Space.TRUE).any():
         log.warn("The stations have no CRS, so true azimuths are taken as grid bearings.")

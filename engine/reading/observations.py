@@ -29,7 +29,9 @@ def read_observations(
     if not len(table):
         raise InputError(f"The observation layer '{table.name}' is empty. Add observations, or select some.")
     long = "type" in match_fields(table, OBSERVATION_FIELDS, log.quiet())
-    cells = Cells(table, match_fields(table, OBSERVATION_FIELDS if long else {**OBSERVATION_FIELDS, **WIDE_FIELDS}, log))
+    cells = Cells(
+        table, match_fields(table, OBSERVATION_FIELDS if long else {**OBSERVATION_FIELDS, **WIDE_FIELDS}, log)
+    )
     unread = [column for column in table.columns if column not in cells.fields.values() and column != "fid"]
     if unread:
         log.info(f"Fields of '{table.name}' that are not read: {listing(unread)}.")
@@ -105,7 +107,9 @@ def _wide(
             f"{listing(list(table.columns), 30) or 'none'}. Rename them, or choose the type and value fields."
         )
     if "sd" in cells and len(present) > 1:
-        log.warn(f"'{table.name}' holds several types, so its field sd is not read. Use sd_{present[0].name} and so on.")
+        log.warn(
+            f"'{table.name}' holds several types, so its field sd is not read. Use sd_{present[0].name} and so on."
+        )
     # Beside a target, coordinate columns are what an instrument computed for it, not observations.
     sighting = cells.names("to") != "" if "to" in cells else np.full(len(table), table.lines is not None)
     parts = []

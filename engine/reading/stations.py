@@ -18,7 +18,11 @@ from .cells import Cells
 _EMPTY = -1
 _ROLES = {
     **{role.name.lower(): int(role) for role in Role},
-    **{"": _EMPTY, "fix": Role.FIXED, "control": Role.FIXED, "new": Role.FREE, "constrained": Role.DATUM},
+    "": _EMPTY,
+    "fix": Role.FIXED,
+    "control": Role.FIXED,
+    "new": Role.FREE,
+    "constrained": Role.DATUM,
 }
 
 

@@ -1,0 +1,62 @@
+"""Layers in; adjusted points, ellipses, residuals and a report out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ...engine.adjustment.settings import Blunders
+from ...engine.pipeline import adjust
+from .. import parameters as p
+from ..base import Algorithm
+from ..network import network_parameters, read_network_input
+from ..results import precision_parameters, result_outputs, with_precision, write_results
+from ..run import Run
+
+
+class AdjustNetwork(Algorithm):
+    TITLE = "Adjust network"
+    HELP = """
+        Adjusts a survey network by least squares, and shows how far each station can be trusted.
+
+        It takes directions, angles, azimuths, distances, zenith angles, levelling and GNSS vectors, in plan, in height
+        or in 3D. Only the control needs coordinates: the rest are computed. Where the stations have a CRS, the
+        observations are reduced from the ground to its grid.
+
+        Read the report first. It opens with the verdict, and names the observations to check.
+    """
+    EXAMPLE = (
+        "stations A and B with the role fixed, and a table with rows such as type = distance, from = A, to = P, "
+        "value = 152.304. P arrives with its coordinates and its ellipse."
+    )
+    TAGS = "least squares, adjustment, error ellipse, traverse, levelling, gnss, blunder, control"
+
+    def declare(self) -> list[Any]:
+        return [
+            *network_parameters(),
+            p.choice(
+                "BLUNDERS",
+                "Blunders",
+                "What to do with observations that fail their test. One that the network needs is never removed.",
+                ["Flag", "Remove one at a time", "Robust reweighting"],
+            ),
+            *p.advanced(
+                p.flag(
+                    "ESTIMATE_VARIANCES",
+                    "Estimate variance components",
+                    "Scales the sds of each group until they suit its residuals, and suggests instrument values.",
+                )
+            ),
+            *precision_parameters(),
+            *result_outputs(),
+        ]
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        given = read_network_input(run)
+        settings = replace(
+            with_precision(run, given.settings),
+            blunders=Blunders(run.choice("BLUNDERS")),
+            estimate_variances=run.flag("ESTIMATE_VARIANCES"),
+        )
+        result = adjust(given.network, settings, run.log.part(0.15, 0.7))
+        return write_results(run, result, given.stations, run.log.part(0.7, 1))

@@ -1,0 +1,239 @@
+"""Layers and table files to engine Tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsExpression,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QUrl, QUrlQuery, QVariant
+
+from ...engine.errors import InputError
+from ...engine.formats.delimited import read_table
+from ...engine.log import Log
+from ...engine.network.table import Table
+from ..run import TABLE_FILES, Run, is_table_file
+from .features import make_field
+from .spreadsheets import is_spreadsheet, read_sheets
+
+_POINT, _LINE = QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.LineGeometry
+
+
+@dataclass(frozen=True)
+class Source:
+    table: Table
+    fields: QgsFields
+    crs: QgsCoordinateReferenceSystem  # of the layer itself
+    features: Sequence[QgsFeature] | None = None  # one for each row, where they were asked for and there are any
+
+
+def read_source(
+    run: Run,
+    name: str,
+    crs: QgsCoordinateReferenceSystem | None = None,
+    overrides: Mapping[str, str] | None = None,
+    keep: bool = False,
+    log: Log | None = None,
+) -> Source | None:
+    """None for an optional parameter without a value. Points and lines are brought to `crs`; kept features are not.
+
+    `overrides` maps a meaning to the field parameter that may choose its column.
+    """
+    if not run.given(name):
+        return None
+    found = _read(run, name, run.parameters[name], crs, keep, log or run.log.part(0, 0))
+    chosen = {meaning: run.text(parameter) for meaning, parameter in (overrides or {}).items() if run.given(parameter)}
+    return replace(found, table=replace(found.table, overrides=chosen))
+
+
+def require_source(run: Run, name: str, *arguments: Any, **options: Any) -> Source:
+    found = read_source(run, name, *arguments, **options)
+    if found is None:
+        raise InputError(f"No layer was given for {name}. Choose one.")
+    return found
+
+
+def read_sources(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = None) -> list[Source]:
+    """Of a parameter that takes several layers."""
+    values = run.parameters[name] if run.given(name) else []
+    if isinstance(values, str) and not is_table_file(values):
+        values = values.split(";")
+    return [
+        _read(run, name, v, crs, False, run.log.part(0, 0)) for v in (values if isinstance(values, list) else [values])
+    ]
+
+
+def _read(run: Run, name: str, value: Any, crs: QgsCoordinateReferenceSystem | None, keep: bool, log: Log) -> Source:
+    whole, plain = True, value
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        whole = not (value.selectedFeaturesOnly or value.featureLimit >= 0 or getattr(value, "filterExpression", ""))
+        plain = value.source
+    if hasattr(plain, "valueAsString"):
+        plain = plain.valueAsString(run.context.expressionContext(), "")[0]
+    layer = QgsProcessingUtils.mapLayerFromString(plain, run.context) if isinstance(plain, str) else plain
+    layer = layer if isinstance(layer, QgsVectorLayer) and layer.isValid() else None
+    if layer is None and not is_table_file(plain):
+        raise InputError(f"The layer '{plain}' for {name} cannot be opened. Check its path or its connection.")
+    provider = layer.providerType() if layer else "ogr"
+    parts = QgsProviderRegistry.instance().decodeUri(provider, layer.source()) if layer else {"path": plain}
+    path = parts.get("path") or ""
+    run.outputs.protect(path if provider == "delimitedtext" else layer.source() if layer else path, f"the input {name}")
+    table_file = Path(path).suffix.lower() in TABLE_FILES or is_spreadsheet(path)
+    if layer is None or (table_file and whole and provider == "ogr" and _is_plain(layer)):
+        table = _own_reading(path, parts.get("layerName") or "", log)
+        fields = QgsFields()
+        for column in table.columns:
+            fields.append(make_field(column, str))
+        return Source(table, fields, QgsCoordinateReferenceSystem())
+    source = QgsProcessingUtils.variantToSource(value, run.context)
+    if provider == "delimitedtext" and whole and _is_plain(layer) and source.fields().count() < 2:
+        return _read(run, name, path, crs, keep, log)  # loaded with the wrong separator
+    transform = None
+    if crs is not None and crs.isValid() and source.sourceCrs().isValid() and source.sourceCrs() != crs:
+        transform = QgsCoordinateTransform(source.sourceCrs(), crs, run.context.transformContext())
+    found = _from_features(source, layer.name(), transform, keep, log)
+    if provider == "delimitedtext":
+        return _as_written(found, layer)
+    if provider == "ogr" and path.lower().endswith(".shp"):
+        return replace(found, table=replace(found.table, rows=[row + 1 for row in found.table.rows]))
+    return found
+
+
+def _is_plain(layer: QgsVectorLayer) -> bool:
+    """Whether the layer shows its file and no more or less."""
+    own = layer.fields().count() == layer.dataProvider().fields().count()
+    return own and not (layer.isSpatial() or layer.subsetString() or layer.isModified())
+
+
+def _own_reading(path: str, sheet: str, log: Log) -> Table:
+    """GDAL misreads titles above the header, code pages and names such as 1.10."""
+    return read_sheets(path, log, sheet)[0] if is_spreadsheet(path) else read_table(path, log)
+
+
+def _from_features(source: Any, name: str, transform: QgsCoordinateTransform | None, keep: bool, log: Log) -> Source:
+    kind, count = QgsWkbTypes.geometryType(source.wkbType()), max(source.featureCount(), 1)
+    rows, ids, shapes, kept = [], [], [], []
+    for feature in source.getFeatures(
+        QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    ):
+        if len(ids) % 2000 == 0:
+            log.tick(min(len(ids) / count, 1.0))
+        ids.append(feature.id())
+        rows.append(feature.attributes())
+        if kind in (_POINT, _LINE):
+            shapes.append(_vertices(feature, transform, kind == _POINT, name))
+        if keep:
+            kept.append(feature)
+    # A selection comes in no particular order.
+    order = sorted(range(len(ids)), key=lambda i: (ids[i] < 0, abs(ids[i])))
+    if order != list(range(len(ids))):
+        rows, ids, shapes, kept = ([part[i] for i in order] if part else part for part in (rows, ids, shapes, kept))
+    fields = source.fields()
+    columns = {
+        field: _without_nulls(cells) for field, cells in zip(fields.names(), zip(*rows) if rows else [()] * len(fields))
+    }
+    last = max([0, *ids])
+    numbers = [
+        number if number >= 0 else last + place for place, number in enumerate(ids, 1 - sum(i >= 0 for i in ids))
+    ]
+    table = Table(name, columns, numbers, ids=ids, lines=shapes if kind == _LINE else None)
+    if kind == _POINT:
+        table = replace(table, points=np.array(shapes, float).reshape(-1, 3))
+    return Source(table, fields, source.sourceCrs(), kept if keep else None)
+
+
+def _without_nulls(cells: Sequence[Any]) -> Sequence[Any]:
+    """NULL is a QVariant on Qt 5 and None on Qt 6."""
+    return [None if isinstance(cell, QVariant) else cell for cell in cells]
+
+
+def _vertices(feature: QgsFeature, transform: QgsCoordinateTransform | None, point: bool, name: str) -> Any:
+    geometry = feature.geometry()
+    if geometry.isNull() or geometry.isEmpty():
+        return (math.nan,) * 3 if point else []
+    if geometry.isMultipart() and geometry.constGet().numGeometries() > 1 and point:
+        raise InputError(
+            f"'{name}', feature {feature.id()} has several points. Give each station a feature of its own."
+        )
+    if transform:
+        try:
+            geometry.transform(transform)
+        except QgsCsException:
+            raise InputError(
+                f"'{name}', feature {feature.id()} cannot be reprojected. Check the layer's CRS."
+            ) from None
+    if point:
+        vertex = geometry.vertexAt(0)
+        return vertex.x(), vertex.y(), vertex.z()
+    return [(vertex.x(), vertex.y()) for vertex in geometry.vertices()]
+
+
+def _as_written(source: Source, layer: QgsVectorLayer) -> Source:
+    """A delimited text layer guesses types, and so makes one station of 01 and 1, or of 1.1 and 1.10."""
+    numeric = [field.name() for field in layer.dataProvider().fields() if field.isNumeric()]
+    if not numeric:
+        return source
+    url = QUrl.fromEncoded(layer.source().encode())
+    query = QUrlQuery(url)
+    for key in ("detectTypes", "field", "subset"):
+        query.removeAllQueryItems(key)
+    query.addQueryItem("detectTypes", "no")
+    url.setQuery(query)
+    texts = QgsVectorLayer(bytes(url.toEncoded()).decode(), "", "delimitedtext", QgsVectorLayer.LayerOptions(False))
+    rows = {feature.id(): feature for feature in texts.getFeatures()}
+    ids = source.table.ids or []
+    if not all(i in rows for i in ids):
+        return source
+    fields, columns = QgsFields(), dict(source.table.columns)
+    for field in source.fields:
+        rewritten = field.name() in numeric and field.name() in texts.fields().names()
+        if rewritten:
+            columns[field.name()] = _without_nulls([rows[i][field.name()] for i in ids])
+        fields.append(make_field(field.name(), str) if rewritten else field)
+    return replace(source, table=replace(source.table, columns=columns), fields=fields)
+
+
+def matching(run: Run, name: str, source: Source) -> np.ndarray | None:
+    """The rows where an expression parameter is true. The source's features must have been kept."""
+    if not run.given(name) or not run.text(name):
+        return None
+    expression = QgsExpression(run.text(name))
+    context = run.algorithm.createExpressionContext(run.parameters, run.context)
+    context.setFields(source.features[0].fields() if source.features else source.fields)
+    expression.prepare(context)
+    chosen = []
+    for feature in source.features or _as_features(source):
+        context.setFeature(feature)
+        value = expression.evaluate(context)
+        if expression.hasParserError() or expression.hasEvalError():
+            problem = (expression.parserErrorString() or expression.evalErrorString()).strip()
+            raise source.table.error(len(chosen), f"the expression of {name} fails: {problem}. Correct it.")
+        chosen.append(not isinstance(value, QVariant) and bool(value) and value != "0")
+    if not any(chosen):
+        raise InputError(f"The expression of {name} is true for no row of '{source.table.name}'. Correct or clear it.")
+    return np.array(chosen)
+
+
+def _as_features(source: Source) -> Iterator[QgsFeature]:
+    for number, row in enumerate(zip(*source.table.columns.values()), 1):
+        feature = QgsFeature(source.fields, number)
+        feature.setAttributes([None if cell == "" else cell for cell in row])
+        yield feature

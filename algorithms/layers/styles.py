@@ -1,0 +1,132 @@
+"""How output layers look when they arrive in the project."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsFillSymbol,
+    QgsLineSymbol,
+    QgsMarkerSymbol,
+    QgsPalLayerSettings,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRuleBasedRenderer,
+    QgsSingleSymbolRenderer,
+    QgsSymbol,
+    QgsTextBufferSettings,
+    QgsTextFormat,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
+)
+from qgis.PyQt.QtGui import QColor
+
+Style = Callable[[QgsVectorLayer], None]
+INK, GREY, BLUE, RED, GREEN, AMBER, VIOLET = "#1c2430", "#8591a3", "#1565c0", "#d32f2f", "#1a7f4b", "#e08a00", "#7b3fa0"
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: Style | None, title: str) -> None:
+        super().__init__()
+        self.style, self.title = style, title
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        if self.title:
+            layer.setName(self.title)
+        if self.style and isinstance(layer, QgsVectorLayer):
+            self.style(layer)
+            layer.triggerRepaint()
+
+
+# QGIS keeps only the C++ half of a post-processor alive.
+_STYLERS: deque[_Styler] = deque(maxlen=2000)
+
+
+def style_on_loading(context: Any, layer: str, style: Style | None, title: str) -> None:
+    if (style or title) and context.willLoadLayerOnCompletion(layer):
+        _STYLERS.append(_Styler(style, title))
+        context.layerToLoadOnCompletionDetails(layer).setPostProcessor(_STYLERS[-1])
+
+
+def marker(shape: str, fill: str, size: float, outline: str = INK) -> QgsSymbol:
+    look = {"name": shape, "color": fill, "size": str(size), "outline_color": outline, "outline_width": "0.3"}
+    return QgsMarkerSymbol.createSimple(look)
+
+
+def line(colour: str, width: float = 0.25, dashed: bool = False) -> QgsSymbol:
+    return QgsLineSymbol.createSimple(
+        {"color": colour, "width": str(width), "line_style": "dash" if dashed else "solid"}
+    )
+
+
+def area(colour: str, opacity: float = 0.18, width: float = 0.35) -> QgsSymbol:
+    fill = QColor(colour)
+    rgba = f"{fill.red()},{fill.green()},{fill.blue()},{round(255 * opacity)}"
+    return QgsFillSymbol.createSimple({"color": rgba, "outline_color": colour, "outline_width": str(width)})
+
+
+def set_symbol(layer: QgsVectorLayer, symbol: QgsSymbol) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+
+
+def set_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, QgsSymbol]]) -> None:
+    """Of (label, expression, symbol); the expression may be ELSE. Earlier rules are drawn on top."""
+    root = QgsRuleBasedRenderer.Rule(None)
+    for index, (label, expression, symbol) in enumerate(rules):
+        for part in symbol.symbolLayers():
+            part.setRenderingPass(len(rules) - index)
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, expression, label, "", expression == "ELSE"))
+    layer.setRenderer(QgsRuleBasedRenderer(root))
+
+
+def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression: bool = False) -> None:
+    halo, look, settings = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
+    halo.setEnabled(True)
+    halo.setSize(0.8)
+    look.setBuffer(halo)
+    look.setSize(9)
+    look.setColor(QColor(colour))
+    settings.fieldName, settings.isExpression, settings.dist = field, expression, 1.8
+    settings.setFormat(look)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+    layer.setLabelsEnabled(True)
+
+
+def stations_style(layer: QgsVectorLayer) -> None:
+    """For any layer with the fields name and role."""
+    set_rules(
+        layer,
+        [
+            ("Fixed", "\"role\" = 'fixed'", marker("triangle", INK, 3.6)),
+            ("Weighted", "\"role\" = 'weighted'", marker("triangle", "white", 3.6)),
+            ("Datum", "\"role\" = 'datum'", marker("square", "white", 1.9)),
+            ("New", "ELSE", marker("circle", "white", 1.7)),
+        ],
+    )
+    set_labels(layer, "name")
+
+
+def observations_style(layer: QgsVectorLayer) -> None:
+    set_symbol(layer, line(GREY))
+
+
+def ellipses_style(layer: QgsVectorLayer) -> None:
+    set_symbol(layer, area(BLUE))
+
+
+def relative_style(layer: QgsVectorLayer) -> None:
+    set_symbol(layer, area(VIOLET, 0.08, 0.2))
+
+
+def residuals_style(layer: QgsVectorLayer) -> None:
+    set_rules(
+        layer,
+        [
+            ("Suspect", '"outlier" AND "used"', line(RED, 0.8)),
+            ("Removed", '"outlier" AND NOT "used"', line(RED, 0.6, True)),
+            ("Checked", 'NOT "outlier" AND "used" AND "redundancy" > 0', line(GREY)),
+            ("Unchecked", 'NOT "outlier" AND "used" AND "redundancy" = 0', line(AMBER)),
+            ("Not used", "ELSE", line(GREY, 0.2, True)),
+        ],
+    )

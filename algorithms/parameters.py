@@ -1,0 +1,133 @@
+"""Parameters and output values in one line each, always with help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputBoolean,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+)
+from qgis.PyQt.QtCore import QCoreApplication
+
+Parameter = QgsProcessingParameterDefinition
+TABLE = QgsProcessing.SourceType.TypeVector  # any vector layer, with geometry or without
+GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
+POINT = QgsProcessing.SourceType.TypeVectorPoint
+LINE = QgsProcessing.SourceType.TypeVectorLine
+POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
+_SOLUTION_FILES = "Trigpoint solutions (*.npz)"
+
+
+def tr(text: str) -> str:
+    # Qt 5 takes ASCII alone as the key of a translation.
+    return QCoreApplication.translate("Trigpoint", text) if text.isascii() else text
+
+
+def with_help(parameter: Parameter, help: str) -> Parameter:
+    parameter.setHelp(tr(help))
+    return parameter
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+    return list(parameters)
+
+
+def source(name: str, label: str, help: str, kind: Any = TABLE, optional: bool = False) -> Parameter:
+    return with_help(QgsProcessingParameterFeatureSource(name, tr(label), [kind], optional=optional), help)
+
+
+def field(name: str, label: str, help: str, layer: str) -> Parameter:
+    """Optional: it overrides the match by name."""
+    return with_help(QgsProcessingParameterField(name, tr(label), None, layer, optional=True), help)
+
+
+def number(
+    name: str, label: str, help: str, default: float | None, least: float | None = None, most: float | None = None
+) -> Parameter:
+    """Optional where the default is None."""
+    return _number(QgsProcessingParameterNumber.Type.Double, name, label, help, default, least, most)
+
+
+def integer(
+    name: str, label: str, help: str, default: int | None, least: int | None = None, most: int | None = None
+) -> Parameter:
+    return _number(QgsProcessingParameterNumber.Type.Integer, name, label, help, default, least, most)
+
+
+def _number(
+    kind: Any, name: str, label: str, help: str, default: float | None, least: float | None, most: float | None
+) -> Parameter:
+    parameter = QgsProcessingParameterNumber(name, tr(label), kind, default, default is None)
+    if least is not None:
+        parameter.setMinimum(least)
+    if most is not None:
+        parameter.setMaximum(most)
+    if kind == QgsProcessingParameterNumber.Type.Double:
+        parameter.setMetadata({"widget_wrapper": {"decimals": 3}})
+    return with_help(parameter, help)
+
+
+def choice(name: str, label: str, help: str, options: Sequence[str], default: int = 0) -> Parameter:
+    return with_help(QgsProcessingParameterEnum(name, tr(label), [tr(o) for o in options], False, default), help)
+
+
+def flag(name: str, label: str, help: str, default: bool = False) -> Parameter:
+    return with_help(QgsProcessingParameterBoolean(name, tr(label), default), help)
+
+
+def text(name: str, label: str, help: str, default: str | None = None) -> Parameter:
+    return with_help(QgsProcessingParameterString(name, tr(label), default, optional=True), help)
+
+
+def crs(name: str, label: str, help: str) -> Parameter:
+    return with_help(QgsProcessingParameterCrs(name, tr(label), optional=True), help)
+
+
+def file(name: str, label: str, help: str, filter: str = "", optional: bool = False) -> Parameter:
+    return with_help(QgsProcessingParameterFile(name, tr(label), optional=optional, fileFilter=filter), help)
+
+
+def solution(name: str, label: str, help: str, optional: bool = False) -> Parameter:
+    """A solution file to read."""
+    return file(name, label, help, f"{_SOLUTION_FILES};;All files (*.*)", optional)
+
+
+def sink(name: str, label: str, help: str, kind: Any = GEOMETRY, default: bool = True) -> Parameter:
+    """Every output is optional. `default` says whether the dialog offers to make it."""
+    return with_help(QgsProcessingParameterFeatureSink(name, tr(label), kind, None, True, default), help)
+
+
+def destination(name: str, label: str, help: str, filter: str, default: bool = True) -> Parameter:
+    return with_help(QgsProcessingParameterFileDestination(name, tr(label), filter, None, True, default), help)
+
+
+def report(help: str = "One self-contained HTML file, fit to print.") -> Parameter:
+    return destination("REPORT", "Report", help, "HTML files (*.html)")
+
+
+def solution_output() -> Parameter:
+    return destination("SOLUTION", "Solution", "All that later algorithms need, as a .npz file.", _SOLUTION_FILES)
+
+
+def number_output(name: str, label: str) -> QgsProcessingOutputNumber:
+    return QgsProcessingOutputNumber(name, tr(label))
+
+
+def flag_output(name: str, label: str) -> QgsProcessingOutputBoolean:
+    return QgsProcessingOutputBoolean(name, tr(label))

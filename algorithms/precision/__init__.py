@@ -1,0 +1,1 @@
+"""The precision of what follows from a solution."""

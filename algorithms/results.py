@@ -1,0 +1,131 @@
+"""The Results of the interface: the parameters that shape them, and their writing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsField
+
+from ..engine.adjustment.settings import Settings
+from ..engine.adjustment.solution import Solution
+from ..engine.adjustment.storage import load_solution, solution_bytes
+from ..engine.errors import listing
+from ..engine.log import Log
+from ..engine.network.fields import STATION_FIELDS, match_fields
+from ..engine.pipeline import Result
+from ..engine.report import sheets
+from ..engine.report.adjustment import adjustment_report
+from ..engine.report.html import Html
+from ..engine.report.verdict import precision_basis, verdict_of
+from . import parameters as p
+from .layers import styles
+from .layers.features import LINES, POINTS, POLYGONS, crs_of
+from .layers.sources import Source
+from .run import Run
+
+
+def precision_parameters(variance: bool = True) -> list[p.Parameter]:
+    scaling = p.choice(
+        "VARIANCE",
+        "Scale the precision",
+        "A posteriori multiplies all sds by sigma0, and tests by Pope. A priori trusts the given sds, and tests by "
+        "Baarda. Without redundancy it is always a priori.",
+        ["A posteriori", "A priori"],
+    )
+    return p.advanced(
+        *[scaling] * variance,
+        p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses and the tests, in per cent.", 95, 1, 99.999),
+        p.number(
+            "ELLIPSE_SCALE",
+            "Magnification",
+            "Of the figures on the map. 0 picks a round one that shows; 1 is true size.",
+            0,
+            0,
+        ),
+    )
+
+
+def result_outputs() -> list[Any]:
+    return [
+        p.sink("POINTS", "Adjusted points", "Coordinates; sds, ellipse axes and shifts in mm.", p.POINT),
+        p.sink("ELLIPSES", "Error ellipses", "Confidence ellipses, magnified. Their axes are in mm.", p.POLYGON),
+        p.sink(
+            "RELATIVE_ELLIPSES",
+            "Relative ellipses",
+            "The precision of one end of each observed line against the other, in mm.",
+            p.POLYGON,
+            False,
+        ),
+        p.sink("RESIDUALS", "Residuals", "Each observation with its tests, in mm and ″ or mgon.", p.LINE),
+        p.report(),
+        p.solution_output(),
+        p.number_output("SIGMA0", "Sigma0, a posteriori over a priori"),
+        p.number_output("DOF", "Degrees of freedom"),
+        p.number_output("DEFECT", "Datum defect"),
+        p.flag_output("TEST_PASSED", "Global test passed"),
+        p.number_output("OUTLIER_COUNT", "Outliers"),
+        p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),
+    ]
+
+
+def with_precision(run: Run, settings: Settings) -> Settings:
+    a_priori = run.choice("VARIANCE") == 1 if run.algorithm.parameterDefinition("VARIANCE") else settings.a_priori
+    return replace(settings, a_priori=a_priori, confidence=run.number("CONFIDENCE") / 100)
+
+
+def read_solution(run: Run, name: str, log: Log) -> Solution:
+    return load_solution(run.text(name), log)
+
+
+def write_results(
+    run: Run, result: Result, stations: Source | None, log: Log, title: str = "", extra: Sequence[Html] = ()
+) -> dict[str, Any]:
+    """Returns the output values. `title` and `extra` sections are for the report."""
+    solution, outputs = result.solution, run.outputs
+    good, sentences = verdict_of(result)
+    (run.feedback.pushWarning if good is False else run.feedback.pushInfo)(" ".join(sentences))
+    run.feedback.pushInfo(precision_basis(result))
+    crs, scale = crs_of(solution.network.frame.crs), sheets.ellipse_scale(result, run.number("ELLIPSE_SCALE"))
+    size = f"{100 * solution.settings.confidence:g} % ×{scale:.10g}"
+    if outputs.wanted("RESIDUALS"):
+        sheet = sheets.residuals_sheet(result)
+        name = "Planned observations" if solution.is_design else ""
+        style = styles.residuals_style
+        outputs.layer("RESIDUALS", sheet.columns, sheet.geometry, LINES, crs, style, name, None, log.part(0, 0.5))
+    for output, make, style, name, part in (
+        ("RELATIVE_ELLIPSES", sheets.relative_sheet, styles.relative_style, "Relative ellipses", log.part(0.5, 0.7)),
+        ("ELLIPSES", sheets.ellipses_sheet, styles.ellipses_style, "Error ellipses", log.part(0.7, 0.8)),
+    ):
+        if outputs.wanted(output):
+            sheet = make(result, scale)
+            outputs.layer(output, sheet.columns, sheet.geometry, POLYGONS, crs, style, f"{name} {size}", None, part)
+    if outputs.wanted("POINTS"):
+        sheet = sheets.points_sheet(result)
+        rows = solution.network.stations.row[sheets.listed_stations(result)]
+        own, types = _own_attributes(stations, rows, list(sheet.columns), log) if stations else ({}, {})
+        name = "Planned stations" if solution.is_design else ""
+        columns, style = {**sheet.columns, **own}, styles.stations_style
+        outputs.layer("POINTS", columns, sheet.geometry, POINTS, crs, style, name, types, log.part(0.8, 0.9))
+    outputs.file("SOLUTION", lambda: solution_bytes(solution))
+    log.tick(0.95)
+    outputs.file("REPORT", lambda: adjustment_report(result, scale, run.log, title, extra))
+    return sheets.summary_values(result)
+
+
+def _own_attributes(
+    stations: Source, rows: np.ndarray, taken: Sequence[str], log: Log
+) -> tuple[dict[str, list[Any]], dict[str, QgsField]]:
+    """The fields that were not read. `fid` stays behind, since new stations have none."""
+    read = match_fields(stations.table, STATION_FIELDS, log.quiet()).values()
+    names = [name for name in stations.table.columns if name not in read and name.lower() != "fid"]
+    replaced = [name for name in names if name.lower() in taken]
+    if replaced:
+        log.info(f"Fields of '{stations.table.name}' that the results replace in the output: {listing(replaced)}.")
+    names = [name for name in names if name not in replaced]
+    columns = {
+        name: [stations.table.columns[name][row] if row >= 0 else None for row in rows.tolist()] for name in names
+    }
+    return columns, {name: QgsField(stations.fields.field(name)) for name in names}

@@ -1,0 +1,127 @@
+"""Plan positions for a whole network: grown from the control, with local figures laid on where that stalls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..log import Log
+from ..network.graph import components
+from .figures import Figure, mirrored, moved, rigid_figures, shared_stations
+from .growth import Growth, Sights, Task, add, alternatives, grow
+from .lines import NORTH, Lines
+
+LOCAL_ORIGIN = 1000 + 1000j
+
+
+@dataclass(frozen=True)
+class Placing:
+    place: dict[int, complex]
+    forks: list[list[Figure]]  # alternatives that fit equally well
+    arbitrary: bool  # some part was put down without being tied
+
+
+def place_stations(
+    lines: Lines, count: int, wanted: set[int], known: dict[int, complex], hints: dict[int, complex], log: Log
+) -> Placing:
+    parts: list[Figure] = []
+    parts_at: dict[int, list[int]] = {}
+    for figure in rigid_figures(lines, count):
+        _register(figure, parts, parts_at)
+    world = Growth(Figure({}, {NORTH: 1 + 0j}, 1.0), Sights(lines, count), parts, parts_at, wanted, len(wanted), log)
+    world = replace(world, hints=hints)
+    place, arbitrary = world.figure.place, False
+    forks = grow(world, add(world, Figure(known)))
+    explored: set[tuple[int, bool]] = set()
+    while len(place) < len(wanted):
+        before = len(place)
+        forks = _through_local_figures(world, parts_at, forks, explored)
+        if len(place) == before:
+            forks = grow(world, add(world, Figure(dict(hints))) + forks)
+        if len(place) == before:
+            for options in _untied(world, count):
+                if len(options) > 1:
+                    return Placing(place, [options], True)
+                forks, arbitrary = grow(world, add(world, options[0]) + forks), arbitrary or bool(before)
+        if len(place) == before:
+            break
+    return Placing(place, [options for fork in forks if len(options := alternatives(world, fork)) > 1], arbitrary)
+
+
+def _register(figure: Figure, parts: list[Figure], parts_at: dict[int, list[int]]) -> None:
+    for station in figure.place:
+        parts_at.setdefault(station, []).append(len(parts))
+    parts.append(figure)
+
+
+def _open_lines(world: Growth) -> np.ndarray:
+    """Those with an end still to be placed: with length and bearing first, then with a bearing."""
+    lines, placed = world.sights.lines, list(world.figure.place)
+    rows = np.flatnonzero(~(np.isin(lines.a, placed) & np.isin(lines.b, placed)))
+    return rows[np.argsort(-2 * (lines.bundle[rows] >= 0) - (lines.length[rows] > 0), kind="stable")]
+
+
+def _through_local_figures(
+    world: Growth, parts_at: dict[int, list[int]], forks: list[Task], explored: set[tuple[int, bool]]
+) -> list[Task]:
+    """The Hansen problem, a traverse without orientation, a chain between distant control."""
+    lines, place, rows = world.sights.lines, world.figure.place, _open_lines(world)
+    near = set(lines.a[rows].tolist() + lines.b[rows].tolist())
+    grown: dict[tuple[int, bool], set[int]] = {}
+    for handed in (True, False):
+        for row in rows[lines.bundle[rows] >= 0 if handed else lines.length[rows] > 0].tolist():
+            a, b = int(lines.a[row]), int(lines.b[row])
+            together = grown.get((a, handed), set()) & grown.get((b, handed), set())
+            if (a in place and b in place) or (row, handed) in explored or together:
+                explored.add((row, handed))
+                continue
+            explored.add((row, handed))
+            figure = Figure({}, handed=handed)
+            local = replace(world, figure=figure, wanted=near, hints={}, laid=dict(world.laid), total=2 * world.total)
+            grow(local, add(local, _seed(lines, row)))
+            if len(figure.place) > 2:
+                for station in figure.place:
+                    grown.setdefault((station, handed), set()).add(row)
+                _register(figure, world.parts, parts_at)
+                forks = grow(world, [~(len(world.parts) - 1), *forks[:20]]) + forks[20:]
+    return forks
+
+
+def _seed(lines: Lines, row: int) -> Figure:
+    length = float(lines.length[row])
+    far = complex(lines.direction[row]) * (length or 1000.0)
+    return Figure({int(lines.a[row]): 0j, int(lines.b[row]): far}, scale=float(length > 0))
+
+
+def _untied(world: Growth, count: int) -> list[list[Figure]]:
+    """For each part that hangs on one station or none, its largest figure, put down anyhow.
+
+    In a free network that is the datum. Elsewhere the estimator will say what the part lacks.
+    """
+    lines, place, rows = world.sights.lines, world.figure.place, _open_lines(world)
+    placed = np.isin(np.arange(count), list(place))
+    a, b = lines.a[rows], lines.b[rows]
+    inner = ~placed[a] & ~placed[b]
+    label = components(a[inner], b[inner], count)
+    cluster = label[np.where(placed[a], b, a)]
+    found = []
+    for which in np.unique(cluster):
+        own = rows[cluster == which]
+        ends = np.unique(np.append(lines.a[own], lines.b[own]))
+        hinges = ends[placed[ends]].tolist()
+        if len(hinges) > 1 or (hinges and len(place) > 1):
+            continue
+        parts = {part for end in (hinges or ends.tolist()) for part in world.parts_at.get(end, ())}
+        figures = [world.parts[part] for part in sorted(parts - set(world.laid))]
+        row = next(row for row in own if not hinges or hinges[0] in (lines.a[row], lines.b[row]))
+        figure = max(figures, key=lambda f: (f.handed, len(f.place)), default=_seed(lines, row))
+        options = []
+        for version in [figure] + [mirrored(figure)] * (not figure.handed):
+            factor = 1 / (version.turn.get(NORTH, 1 + 0j) * (version.scale or 1.0))
+            anchor = next(iter(shared_stations(version, world.figure) or version.place))
+            options.append(moved(version, factor, place.get(anchor, LOCAL_ORIGIN) - version.place[anchor] * factor))
+        found.append(options)
+        if not place:
+            break
+    return found

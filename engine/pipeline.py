@@ -1,0 +1,148 @@
+"""A whole adjustment or pre-analysis, from the network as it was read to everything that is reported."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .adjustment.control import prepare
+from .adjustment.estimator import estimate, evaluate
+from .adjustment.settings import Blunders, Settings
+from .adjustment.solution import Solution
+from .approximate.start import starting_coordinates
+from .errors import InputError, counted, listing
+from .geodesy.reduction import describe_reduction
+from .log import Log
+from .network.graph import involved
+from .network.model import Network
+from .precision.ellipses import Ellipses, ellipses_of
+from .quality.control import ControlTest, check_control, check_reduction
+from .quality.findings import warn_of_findings
+from .quality.mistakes import warn_of_small_sds
+from .quality.reliability import Reliability, reliability_of
+from .quality.rescue import first_solution
+from .quality.robust import at_own_weight, reweigh
+from .quality.significance import GlobalTest, global_test
+from .quality.snooping import Suspect, rank_suspects, snoop
+from .quality.variances import Component, estimate_variances
+from .solver.threads import one_blas_thread
+
+
+@dataclass(frozen=True)
+class Result:
+    solution: Solution
+    reliability: Reliability  # `outlier` also marks what was removed or down-weighted
+    covariances: np.ndarray  # (stations, 3, 3), scaled by the variance factor in use
+    ellipses: Ellipses
+    test: GlobalTest | None
+    reduction: str  # what was applied, in words
+    suspects: tuple[Suspect, ...] = ()
+    control: ControlTest | None = None
+    removed: tuple[int, ...] = ()
+    weight: np.ndarray = field(default_factory=lambda: np.ones(0))  # of each row, as a share of its own
+    components: tuple[Component, ...] = ()
+
+    @property
+    def max_major(self) -> float:
+        """Metres; NaN where no station is adjusted in plan."""
+        major = self.ellipses.major[self.solution.unknowns.coordinate[:, 0] >= 0]
+        return float(major.max()) if major.size else np.nan
+
+
+def adjust(network: Network, settings: Settings | None = None, log: Log | None = None) -> Result:
+    settings, log = settings or Settings(), log or Log()
+    cleaning = settings.blunders != Blunders.FLAG or settings.estimate_variances
+    with one_blas_thread():
+        solution, gross = first_solution(network, settings, log.part(0, 0.35 if cleaning else 0.7))
+        warn_of_small_sds(network, solution, log)
+        check_reduction(solution, log)
+        first, factor, components = solution, np.ones(len(solution.sd)), ()  # type: ignore[var-annotated]
+        for turn in range(3 if cleaning and solution.dof else 0):
+            part, used = log.part(0.35 + 0.15 * turn, 0.5 + 0.15 * turn), solution.rows.size
+            if settings.estimate_variances:
+                solution, components = estimate_variances(solution, first.network, first.sd, part.part(0, 0.5))
+            if settings.blunders == Blunders.REMOVE or (settings.estimate_variances and settings.blunders):
+                solution = _without_blunders(solution, part.part(0.5, 1))
+            if not settings.estimate_variances or solution.rows.size == used:
+                break
+        own = solution.sd
+        if settings.blunders == Blunders.ROBUST and solution.dof:
+            solution, factor = reweigh(
+                solution, reliability_of(solution, log.part(0.5, 0.5), False), log.part(0.5, 0.8)
+            )
+        enabled = solution.network.observations.enabled[: len(network.observations)]
+        removed = np.flatnonzero(first.network.observations.enabled & ~solution.network.observations.enabled)
+        removed = np.union1d(removed, np.flatnonzero(network.observations.enabled & ~enabled))
+        result = assess(solution, log.part(0.8 if cleaning else 0.7, 1), quiet=True)
+    reliability = at_own_weight(result.reliability, own, factor) if (factor > 1).any() else result.reliability
+    outlier = reliability.outlier.copy()
+    outlier[[*removed, *gross]] = True
+    reliability = replace(reliability, outlier=outlier)
+    result = replace(
+        result, reliability=reliability, removed=tuple(removed.tolist()), weight=factor**-2.0, components=components
+    )
+    _tell(result, log)
+    return result
+
+
+def _without_blunders(solution: Solution, log: Log) -> Solution:
+    network = solution.network
+    for turn in range(1000):
+        part = log.part(1 - 0.5**turn, 1 - 0.5 ** (turn + 1))
+        found = snoop(solution, reliability_of(solution, part.part(0, 0.3), False), part.part(0.3, 0.6))
+        if not found.remove:
+            break
+        solution = estimate(solution.network.without(found.remove), solution.settings, solution, part.part(0.6, 1))
+    for rows in found.undecided:
+        log.warn(
+            f"One of these is wrong, but the network cannot tell which, so none was removed: "
+            f"{listing([network.describe(i) for i in rows], 6, '; ')}. Observe them again."
+        )
+    return solution
+
+
+def preanalyse(network: Network, settings: Settings | None = None, log: Log | None = None) -> Result:
+    """The precision of a design. Observed values, if there are any, only place the stations that were not drawn."""
+    settings, log = settings or Settings(), log or Log()
+    network = prepare(network, settings.free, log)
+    o, xyz, needed = network.observations, network.stations.xyz, involved(network)
+    if (needed & np.isnan(xyz)).any() and not np.isnan(o.value[o.enabled]).any():
+        xyz = starting_coordinates(network, log.part(0, 0.2), settings.reduction)
+    undrawn = np.flatnonzero(needed[:, 0] & np.isnan(xyz[:, 0]))
+    if undrawn.size:
+        names = network.names(undrawn)
+        raise InputError(f"A design needs a position for every station. Draw {listing(names)}.", names)
+    level = needed[:, 2] & np.isnan(xyz[:, 2])
+    if level.any():
+        xyz = xyz.copy()
+        xyz[level, 2] = np.nanmean(xyz[:, 2]) if not np.isnan(xyz[:, 2]).all() else 0.0
+        log.info(f"Without a height, and so taken at the mean of the others: {counted(int(level.sum()), 'station')}.")
+    design = network.with_observations(value=np.full(len(o), np.nan))
+    return assess(evaluate(design, replace(settings, a_priori=True), xyz, log.part(0.2, 0.6)), log.part(0.6, 1))
+
+
+def assess(solution: Solution, log: Log, quiet: bool = False) -> Result:
+    """The statistics and precision of a solution as it stands."""
+    with one_blas_thread():
+        reliability = reliability_of(solution, log.part(0, 0.8))
+        covariances = solution.point_covariances() * solution.variance_factor
+        result = Result(
+            solution,
+            reliability,
+            covariances,
+            ellipses_of(covariances),
+            global_test(solution),
+            describe_reduction(solution.network, solution.xyz, solution.settings.reduction, solution.earth, log),
+            rank_suspects(solution, reliability, log.part(0.8, 0.9)),
+            check_control(solution, log.part(0.9, 1)),
+            weight=np.ones(len(solution.sd)),
+        )
+    if not quiet:
+        _tell(result, log)
+    return result
+
+
+def _tell(result: Result, log: Log) -> None:
+    log.info(f"Reduction: {result.reduction}")
+    warn_of_findings(result.solution, result.reliability, result.ellipses, result.suspects, result.control, log)

@@ -1,0 +1,68 @@
+"""What the tests found, as warnings that name the stations and rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..adjustment.estimator import sight_lengths
+from ..adjustment.solution import Solution
+from ..errors import counted, listing
+from ..log import Log
+from ..precision.ellipses import Ellipses
+from .control import ControlTest
+from .reliability import Reliability
+from .snooping import Suspect
+
+_WEAK = 0.001  # of the longest sight: an ellipse of this size means that the sights hardly cross
+
+
+def warn_of_findings(
+    solution: Solution,
+    reliability: Reliability,
+    ellipses: Ellipses,
+    suspects: Sequence[Suspect],
+    control: ControlTest | None,
+    log: Log,
+) -> None:
+    network = solution.network
+    o, units = network.observations, network.units
+    for suspect in [suspect for suspect in suspects if reliability.outlier[suspect.row]][:3]:
+        twins = listing([network.describe(i) for i in suspect.twins], 3, "; ")
+        log.warn(
+            f"Suspect: {network.describe(suspect.row)}, off by about "
+            f"{units.amount(suspect.blunder, o.angular[suspect.row])}."
+            + (f" It cannot be told apart from {twins}." if twins else "")
+        )
+    if control and not control.passed and solution.sigma0 > 1:
+        worst = control.stations[0]
+        shift = units.amount(float(np.nansum(worst.shift**2)) ** 0.5, False)
+        alike = [test.station for test in control.stations if test.statistic > 0.9 * worst.statistic]
+        culprit = f" Most of all {' or '.join(repr(name) for name in network.names(alike[:4]))}, by about {shift}."
+        free = "" if np.isnan(control.sigma0_free) else f" (sigma0 {control.sigma0_free:.2f} in the free network)"
+        log.warn(f"The fixed stations disagree with the observations{free}.{culprit * worst.failed}")
+    unchecked = np.flatnonzero((reliability.redundancy == 0) & ~o.held)
+    if unchecked.size and solution.dof:
+        log.info(
+            f"Checked by nothing, so that an error would not show: {counted(unchecked.size, 'observation')}, such as "
+            f"{network.describe(unchecked[0])}."
+        )
+    _warn_of_weak_stations(solution, ellipses, log)
+
+
+def _warn_of_weak_stations(solution: Solution, ellipses: Ellipses, log: Log) -> None:
+    network, rows = solution.network, solution.rows
+    major = np.nan_to_num(ellipses.major) / max(solution.variance_factor, 1e-300) ** 0.5
+    thin = (major > 100 * np.nan_to_num(ellipses.minor) / max(solution.variance_factor, 1e-300) ** 0.5) & (major > 0.1)
+    if not thin.any():
+        return
+    lengths, longest = np.nan_to_num(sight_lengths(network, solution.xyz, rows)), np.zeros(len(major) + 1)
+    for end in (network.observations.at, network.observations.to, network.observations.back):
+        np.maximum.at(longest, end[rows], lengths)
+    weak = np.flatnonzero(thin & (major > _WEAK * longest[:-1]))
+    if weak.size:
+        log.warn(
+            f"Weakly determined, by up to {network.units.amount(major[weak].max(), False)} in one direction: "
+            f"{listing(network.names(weak))}. Add an observation across it."
+        )

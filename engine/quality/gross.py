@@ -1,0 +1,164 @@
+"""Gross errors: a wrong target, 180°, a dropped digit, wrong control. They bend a network beyond any linear test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..adjustment.control import control_rows
+from ..adjustment.equations import compute, initial_state, make_equations
+from ..adjustment.estimator import estimate, sight_lengths
+from ..adjustment.settings import Settings
+from ..adjustment.solution import Solution
+from ..approximate.start import starting_coordinates
+from ..errors import TrigpointError, listing
+from ..log import Log
+from ..network.graph import involved
+from ..network.model import Network, Role
+from .reliability import reliability_of
+
+_GROSS = 0.002  # radians, or a share of the sight
+_SIGMA0 = 10.0
+_TRIALS = 60  # explanations tried one by one
+_TRIAL_WORK = 150_000  # their number times the observations
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Without these rows, or with this station released, the network fits."""
+
+    rows: tuple[int, ...]
+    station: int | None
+    solution: Solution
+    rivals: tuple[Explanation, ...] = ()  # others that fit as well
+
+    def describe(self) -> str:
+        network = self.solution.network
+        units, o = network.units, network.observations
+        if self.station is not None:
+            shift = np.nansum((self.solution.xyz - network.stations.xyz)[self.station] ** 2) ** 0.5
+            name = network.stations.name[self.station]
+            return f"the coordinates of the control station '{name}', {units.amount(shift, False)} off"
+        misses = [self.solution.residual[i] for i in self.rows]
+        texts = [
+            network.describe(i) + ("" if np.isnan(miss) else f", off by {units.amount(-miss, o.angular[i])}")
+            for i, miss in zip(self.rows, misses)
+        ]
+        return listing(texts, 6, "; ")
+
+
+def attempt(network: Network, settings: Settings, log: Log, afresh: bool = True) -> Solution | None:
+    """An adjustment that says nothing, and gives None where it fails."""
+    log = log.quiet()
+    try:
+        return estimate(network, settings, starting_coordinates(network, log, settings.reduction, afresh), log)
+    except TrigpointError:
+        return None
+
+
+def is_gross(solution: Solution) -> bool:
+    rows = solution.rows
+    if not solution.pvv > 50**2:
+        return False
+    relative = _relative(solution.network, solution.xyz, rows, solution.residual[rows])
+    return bool(((relative > _GROSS) & (np.abs(solution.residual[rows]) > 30 * solution.weighting.sd)).any())
+
+
+def _relative(network: Network, xyz: np.ndarray, rows: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    lengths = np.fmax(sight_lengths(network, xyz, rows), 30.0)
+    return np.abs(misfit) / np.where(network.observations.angular[rows], 1.0, lengths)
+
+
+def explain(network: Network, settings: Settings, bent: Solution | None, log: Log) -> Explanation | None:
+    """`bent` is the solution with the errors in it, where there is one."""
+    try:
+        start = starting_coordinates(network, log.quiet(), settings.reduction, True)
+    except TrigpointError:
+        if bent is None and np.isnan(network.stations.xyz[involved(network)]).any():
+            return _by_leaving_out(network, settings, None, np.zeros(len(network.observations)), log)
+        start = bent.xyz if bent else network.stations.xyz
+    equations = make_equations(network, np.flatnonzero(network.observations.enabled))
+    misfit = equations.residuals(compute(equations, initial_state(equations, start), None))
+    suspicion = np.zeros(len(network.observations))
+    suspicion[equations.rows] = _relative(network, start, equations.rows, misfit)
+    robust = _by_reweighting(network, settings, start, log.part(0, 0.4))
+    if robust:
+        suspicion[list(robust.rows)] += 100
+    elif bent:
+        sizes = np.nan_to_num(np.abs(reliability_of(bent, log.quiet(), False).w))
+        suspicion = suspicion / (suspicion.max() or 1.0) + sizes / (sizes.max() or 1.0)
+    return _by_leaving_out(network, settings, bent, suspicion, log.part(0.4, 1)) or robust
+
+
+def _fits(solution: Solution | None, bent: Solution | None) -> bool:
+    if solution is None or is_gross(solution):
+        return False
+    return solution.pvv < (bent.pvv / 20 if bent else np.inf) and not solution.sigma0 > 10 * _SIGMA0
+
+
+def _by_reweighting(network: Network, settings: Settings, start: np.ndarray, log: Log) -> Explanation | None:
+    """From a start that the errors have not spoilt, weights that all but ignore what is far off."""
+    o = network.observations
+    rows = make_equations(network, np.flatnonzero(o.enabled)).rows
+    factor = np.ones(rows.size)
+
+    def let_go(iteration: int, misfit: np.ndarray) -> tuple[np.ndarray, bool]:
+        if iteration <= 12:
+            limit = max(_SIGMA0, 3 * float(np.percentile(np.abs(misfit), 70)))
+            factor[:] = np.clip((np.abs(misfit) / limit) ** (0.5 if iteration < 4 else 1.0), 1.0, 1e5)
+        return factor.copy(), iteration >= 12
+
+    try:
+        loose = estimate(network, settings, start, log.quiet(), let_go)
+        far = (_relative(network, loose.xyz, rows, loose.residual[rows]) > _GROSS / 4) & (factor > 3)
+        if not far.any() or far.sum() > loose.dof / 2:
+            return None
+        clean = estimate(network.without(rows[far]), settings, loose.xyz, log.quiet())
+    except TrigpointError:
+        return None
+    return Explanation(tuple(np.sort(rows[far]).tolist()), None, clean) if _fits(clean, None) else None
+
+
+def _by_leaving_out(
+    network: Network, settings: Settings, bent: Solution | None, suspicion: np.ndarray, log: Log
+) -> Explanation | None:
+    count = min(_TRIALS, _TRIAL_WORK // len(network.observations))
+    trials = list(_trials(network, suspicion, count))
+    found = []
+    for index, (rows, station, trial) in enumerate(trials):
+        solution = attempt(trial, settings, log.part(index / len(trials), (index + 1) / len(trials)))
+        if solution and _fits(solution, bent):
+            found.append(Explanation(rows, station, solution))
+    if not found:
+        return None
+    # An explanation that gives up more must earn it.
+    most = max(option.solution.dof for option in found)
+    variance = max(1.0, min(np.fmin(option.solution.sigma0**2, np.inf) for option in found) if most else 1.0)
+    costs = [option.solution.pvv / variance + 8 * (most - option.solution.dof) for option in found]
+    order = np.argsort(costs, kind="stable")
+    best = found[order[0]]
+    rivals = [found[k] for k in order[1:] if costs[k] < costs[order[0]] + 4 and not set(found[k].rows) & set(best.rows)]
+    return Explanation(best.rows, best.station, best.solution, tuple(rivals))
+
+
+def _trials(
+    network: Network, suspicion: np.ndarray, count: int
+) -> Iterator[tuple[tuple[int, ...], int | None, Network]]:
+    """The network without one row, without all rows of one sighting, and with one control station released."""
+    o, stations = network.observations, network.stations
+    rows = np.flatnonzero(o.enabled & ~control_rows(network))
+    rows = rows[np.argsort(-suspicion[rows], kind="stable")][:count]
+    groups = [(row,) for row in rows.tolist()]
+    groups += [tuple(np.flatnonzero(o.enabled & (o.at == o.at[i]) & (o.to == o.to[i])).tolist()) for i in rows[:12]]
+    for group in dict.fromkeys(groups):
+        yield group, None, network.without(list(group))
+    control = np.isin(stations.roles, (Role.FIXED, Role.WEIGHTED)) & involved(network)
+    strain = sum(np.bincount(end + 1, suspicion, len(stations) + 1)[1:] for end in (o.at, o.to, o.back))
+    for station in [s for s in np.argsort(-strain, kind="stable") if control[s].any()][: max(1, count // 4)]:
+        role, role_h = stations.role.copy(), stations.role_h.copy()
+        for axis, roles in ((0, role), (2, role_h)):
+            roles[station] = Role.FREE if control[:, axis].sum() > 1 else roles[station]
+        released = network.with_stations(role=role, role_h=role_h).without(control_rows(network) & (o.at == station))
+        yield (), int(station), released

@@ -1,0 +1,86 @@
+"""Mistakes of unit and of axis order, found by reading the same numbers the other way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..adjustment.control import control_rows
+from ..adjustment.settings import Settings
+from ..adjustment.solution import Solution
+from ..geodesy.frames import to_engine, to_layer
+from ..log import Log
+from ..network.kinds import ANGULAR, CODE, ENDS, is_kind
+from ..network.model import Network
+from ..network.units import DEGREE, FOOT, GON, MM, AngleUnit, LengthUnit
+from ..network.values import unpack_degrees
+from .gross import attempt
+
+
+def other_reading(network: Network, settings: Settings, bent: Solution | None, log: Log) -> str:
+    """How the data fit far better, in words, or ''. `network` is as it was read, with its weighted control added."""
+    best, least = "", min(bent.sigma0 / 10, 30.0) if bent else 30.0
+    for advice, trial in _readings(network):
+        solution = attempt(trial, settings, log)
+        if solution and solution.sigma0 < least:
+            best, least = f"The data fit far better (sigma0 {solution.sigma0:.2f}) if {advice}.", solution.sigma0
+    return best
+
+
+def _readings(network: Network) -> Iterator[tuple[str, Network]]:
+    o, units, stations, frame = network.observations, network.units, network.stations, network.frame
+    angular = o.angular & ~np.isnan(o.value)
+
+    def with_angles(values: np.ndarray) -> Network:
+        value = o.value.copy()
+        value[angular] = values
+        second_face = is_kind(o.kind, "zenith") & (value > math.pi)
+        return network.with_observations(value=np.where(second_face, math.tau - value, value))
+
+    if angular.any():
+        written = o.value[angular] / units.angle_size
+        if units.angle == AngleUnit.PACKED:
+            whole, rest = np.divmod(np.round(np.abs(written) * 3600, 6), 3600)
+            written = np.sign(written) * (whole + rest // 60 / 100 + rest % 60 / 1e4)
+        if units.angle != AngleUnit.DEGREES:
+            yield "the angles are decimal degrees: set the angle unit to degrees", with_angles(written * DEGREE)
+        if units.angle != AngleUnit.GON:
+            yield "the angles are gon: set the angle unit to gon", with_angles(written * GON)
+        if units.angle != AngleUnit.PACKED:
+            with suppress(ValueError):
+                unpacked = np.array([unpack_degrees(value) for value in written.tolist()])
+                yield "the angles are packed DDD.MMSS: set the angle unit to that", with_angles(unpacked * DEGREE)
+    if not np.isnan(stations.xyz[:, 0]).all():
+        xyz = np.column_stack([to_engine(frame, to_layer(frame, stations.xyz[:, :2])[:, ::-1]), stations.xyz[:, 2]])
+        made = control_rows(network)
+        value = o.value.copy()
+        value[made] = xyz[o.at[made], o.kind[made] - CODE["east"]]
+        yield (
+            "east and north are swapped (or the angles run anticlockwise): choose the coordinate fields the other way",
+            network.with_stations(xyz=xyz).with_observations(value=value),
+        )
+    lengths = ~o.angular & (ENDS[o.kind] > 1)
+    if lengths.any():
+        metric = units.length == LengthUnit.METRES
+        factor = FOOT if metric else 1 / units.length_size
+        yield (
+            f"the observed lengths are {'feet' if metric else 'metres'}: set the length unit",
+            network.with_observations(value=np.where(lengths, o.value * factor, o.value)),
+        )
+
+
+def warn_of_small_sds(network: Network, solution: Solution | None, log: Log) -> None:
+    """Sds of a few hundredths of a millimetre are real in metrology alone."""
+    o = network.observations
+    for angular, limit, size in ((False, 0.05 * MM, MM), (True, 0.02 * DEGREE / 3600, network.units.small_angle_size)):
+        sds = o.sd[o.enabled & ~o.held & (ANGULAR[o.kind] == angular) & ~np.isnan(o.sd)]
+        if sds.size and np.median(sds) < limit and not (solution and solution.sigma0 < 3):
+            unit, likely = (network.units.small_angle_symbol, "degrees or gon") if angular else ("mm", "metres")
+            log.warn(
+                f"The sds of the {'angles' if angular else 'lengths'} are about {np.median(sds) / size:.2g} {unit}, "
+                f"which is very small. If they are written in {likely}, convert them: sds are millimetres, and arc "
+                "seconds or milligon."
+            )

@@ -1,0 +1,126 @@
+"""Data snooping: which observations are wrong, by how much, and which cannot be told apart.
+
+Setting an observation aside changes the statistics of all others by a rank-one update, which costs one solve.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..adjustment.solution import Solution
+from ..log import Log
+from .reliability import UNCHECKED, Reliability, absorbed
+from .significance import global_test, outlier_test
+
+_LOOK_AHEAD = 4  # so many more are set aside on trial, since blunders mask each other in Pope's test (Rosner 1983)
+_SEPARABLE = 4.0  # by so many variances the misfit must fall more without one than without the other
+_INSEPARABLE = 0.999  # a correlation of two tests at which removing either would be a guess
+
+
+@dataclass(frozen=True)
+class Suspect:
+    row: int
+    blunder: float  # by how much the value is too large
+    sigma0_without: float  # NaN where no redundancy would be left
+    twins: tuple[int, ...]  # rows that explain the misfit as well
+
+
+@dataclass(frozen=True)
+class Snooped:
+    remove: list[int]
+    undecided: list[tuple[int, ...]]  # of each, one is wrong
+
+
+def rank_suspects(solution: Solution, reliability: Reliability, log: Log, most: int = 10) -> tuple[Suspect, ...]:
+    """The outliers; or, where the global test fails without any, the five with the largest w."""
+    size, test = np.nan_to_num(np.abs(reliability.w)), global_test(solution)
+    count = min(most, int(reliability.outlier.sum())) or (5 if test and not test.passed else 0)
+    rows, suspects = solution.rows, []
+    place = np.argsort(-size[rows], kind="stable")[:count] if count else []
+    for i in (i for i in place if size[rows[i]] > 0):
+        log.tick()
+        w, sd = np.nan_to_num(reliability.w[rows]), np.nan_to_num(reliability.sd_blunder[rows])
+        correlation = _column(solution, i)[0] * sd * sd[i]
+        left = max(solution.pvv - w[i] ** 2, 0.0) / (solution.dof - 1) if solution.dof > 1 else math.nan
+        twins = _twins(w, correlation, i, 1.0 if solution.settings.a_priori else np.fmax(left, 1e-6), 0.7)
+        blunder = float(reliability.blunder[rows[i]])
+        suspects.append(Suspect(int(rows[i]), blunder, math.sqrt(left), tuple(rows[twins].tolist())))
+    return tuple(suspects)
+
+
+def _column(solution: Solution, i: int) -> tuple[np.ndarray, np.ndarray]:
+    unit = np.zeros(solution.rows.size)
+    unit[i] = 1.0
+    return absorbed(solution, unit)
+
+
+def _twins(w: np.ndarray, correlation: np.ndarray, i: int, variance: float, least: float) -> np.ndarray:
+    alike = (np.abs(correlation) > least) & (np.abs(w[i] ** 2 - w**2) < _SEPARABLE * variance + 1e-6 * w[i] ** 2)
+    alike[i] = False
+    return np.flatnonzero(alike)
+
+
+def snoop(solution: Solution, reliability: Reliability, log: Log, most: int = 200) -> Snooped:
+    """Sets aside the worst observation, one at a time, until the rest pass. The network never needs any of them."""
+    rows, settings = solution.rows, solution.settings
+    weight = np.nan_to_num(reliability.sd_blunder[rows] ** -2.0)
+    first_pull = np.nan_to_num(reliability.w[rows] / reliability.sd_blunder[rows])
+    pull, floor = first_pull.copy(), np.maximum(UNCHECKED / solution.weighting.sd**2, 1e-6 * weight)
+    pvv, dof = solution.pvv, solution.dof
+    most = min(most, max(10, int(4e7 // rows.size)))
+    columns = np.zeros((min(most, dof), rows.size))
+    chosen: list[int] = []
+    twins: list[np.ndarray] = []
+    accepted = 0
+    while len(chosen) < len(columns) and (weight > floor).any():
+        log.tick(len(chosen) / (len(chosen) + 20))
+        sd = np.where(weight > floor, np.maximum(weight, floor) ** -0.5, 0.0)
+        w, done = pull * sd, len(chosen)
+        i = int(np.argmax(np.abs(w)))
+        test = outlier_test(settings.confidence, int((sd > 0).sum()), settings.a_priori, pvv, dof)
+        if abs(w[i]) > test.critical * test.scale and (done == accepted or test.pope):
+            accepted = done + 1
+        elif not test.pope or done - accepted >= min(_LOOK_AHEAD, dof // 3) or abs(w[i]) < 5:
+            break
+        column = (_column(solution, i)[0] - columns[:done, i] @ columns[:done]) * sd[i]
+        pvv, dof = pvv - w[i] ** 2, dof - 1
+        twins.append(_twins(w, column * sd, i, max(pvv / max(dof, 1), 1.0), _INSEPARABLE))
+        columns[done], pull, weight = column, pull - column * w[i], weight - column**2
+        weight[i] = 0.0
+        chosen.append(i)
+    kept = _still_wrong(solution, columns[:accepted, chosen[:accepted]], first_pull[chosen[:accepted]], reliability)
+    guess = [k for k in kept if twins[k].size and not _same_outcome(solution, reliability, chosen[k], twins[k])]
+    return Snooped(
+        [int(rows[chosen[k]]) for k in kept if k not in guess],
+        [tuple(rows[np.append(chosen[k], twins[k])].tolist()) for k in guess],
+    )
+
+
+def _still_wrong(solution: Solution, root: np.ndarray, pull: np.ndarray, reliability: Reliability) -> list[int]:
+    """An observation that only looked bad beside the blunders is taken back."""
+    matrix, kept = root.T @ root, list(range(pull.size))
+    settings, count = solution.settings, int((reliability.redundancy > 0).sum())
+    while len(kept) > 1:
+        size = np.sqrt(matrix.diagonal()[kept])
+        inverse = np.linalg.inv(matrix[np.ix_(kept, kept)] / np.outer(size, size))
+        blunders = inverse @ (pull[kept] / size)
+        squares = blunders**2 / inverse.diagonal()
+        pvv = solution.pvv - blunders @ (pull[kept] / size) + squares.min()
+        test = outlier_test(settings.confidence, count, settings.a_priori, pvv, solution.dof - len(kept) + 1)
+        if math.sqrt(squares.min()) > test.critical * test.scale:
+            break
+        del kept[int(np.argmin(squares))]
+    return kept
+
+
+def _same_outcome(solution: Solution, reliability: Reliability, i: int, twins: np.ndarray) -> bool:
+    """Whether the coordinates come out the same without either, as for the two directions of one set."""
+    if twins.size > 3:
+        return False
+    own, *others = (
+        solution.unknowns.moves(_column(solution, k)[1] * reliability.blunder[solution.rows[k]]) for k in [i, *twins]
+    )
+    return all(np.abs(other - own).max() <= 1e-5 + 1e-3 * np.abs(own).max() for other in others)

@@ -1,0 +1,194 @@
+"""The report of an adjustment or a pre-analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..adjustment.settings import Blunders
+from ..adjustment.solution import Solution
+from ..errors import counted
+from ..log import Log
+from ..network.graph import observed_pairs
+from ..network.kinds import KINDS
+from ..network.model import Role
+from ..network.units import MM
+from ..pipeline import Result
+from ..precision.ellipses import Ellipses, multiplier, outlines
+from ..quality.significance import POWER
+from . import html
+from .findings import control_section, extras_section, groups_section, removed_section, suspects_section
+from .html import Html, number
+from .plot import BLUE, LINE, RED, Strokes, network_plot
+from .sheets import listed_stations, points_sheet, residuals_sheet
+from .verdict import precision_basis, verdict_of
+
+_ALL_STATIONS, _WEAKEST = 2000, 500
+_ALL_RESIDUALS, _WORST = 300, 100
+
+
+def adjustment_report(result: Result, scale: float, log: Log, title: str = "", extra: Sequence[Html] = ()) -> str:
+    """`extra` sections follow the plot and the warnings."""
+    good, sentences = verdict_of(result)
+    return html.page(
+        title or ("Network pre-analysis" if result.solution.is_design else "Network adjustment"),
+        html.verdict(good, *sentences),
+        result_plot(result, scale),
+        html.warnings_section(log),
+        *extra,
+        suspects_section(result),
+        removed_section(result),
+        settings_section(result),
+        _coordinates(result),
+        extras_section(result),
+        control_section(result),
+        groups_section(result),
+        _residuals(result),
+        html.log_section(log),
+    )
+
+
+def is_control(solution: Solution) -> np.ndarray:
+    stations = solution.network.stations
+    role = np.where(solution.unknowns.involved[:, 0], stations.role, stations.role_h)
+    return np.isin(np.where(solution.unknowns.involved.any(axis=1), role, stations.role), (Role.FIXED, Role.WEIGHTED))
+
+
+def result_plot(result: Result, scale: float) -> Html:
+    solution, network, ellipses = result.solution, result.solution.network, result.ellipses
+    plan = solution.xyz[:, :2]
+    lines, suspect = (
+        plan[np.column_stack(observed_pairs(network, rows))]
+        for rows in (network.observations.enabled, result.reliability.outlier)
+    )
+    rows = np.flatnonzero(ellipses.major > 0)
+    rows = rows[:: 1 + rows.size // 4000]
+    drawn = Ellipses(ellipses.major[rows], ellipses.minor[rows], ellipses.bearing[rows])
+    rings = outlines(plan[rows], drawn, multiplier(solution) * scale)
+    label = f"{100 * solution.settings.confidence:g} % ellipse ×{scale:,.10g}"
+    strokes = [
+        Strokes(lines, LINE, "observed"),
+        Strokes(suspect, RED, "suspect", 2.0),
+        Strokes(rings, BLUE, label, 1, True),
+    ]
+    bar = (scale, MM, "mm") if rows.size else None
+    return network_plot(plan, network.stations.name, is_control(solution), strokes, bar)
+
+
+def settings_section(result: Result) -> Html:
+    solution, test = result.solution, result.reliability.test
+    network, settings, o = solution.network, solution.settings, solution.network.observations
+    units, instrument = network.units, settings.instrument
+    reached = solution.unknowns.involved
+    roles = [
+        f"{what}: " + ", ".join(f"{n:,} {Role(role).name.lower()}" for role, n in enumerate(np.bincount(own)) if n)
+        for what, own in (
+            ("plan", network.stations.role[reached[:, 0]]),
+            ("height", network.stations.role_h[reached[:, 2]]),
+        )
+        if own.size
+    ]
+    kinds = ", ".join(f"{n:,} {kind.name}" for kind, n in zip(KINDS, np.bincount(o.kind[o.enabled])) if n)
+    aside = [
+        f"{int(rows.sum()):,} {what}"
+        for rows, what in ((o.held & o.enabled, "held"), (~o.enabled, "not used"))
+        if rows.any()
+    ]
+    weights = (
+        f"direction {units.amount(instrument.direction, True)}, zenith {units.amount(instrument.zenith, True)}, "
+        f"distance {instrument.distance / MM:g} mm + {instrument.ppm:g} ppm, centring {instrument.centring / MM:g} mm, "
+        f"levelling {instrument.levelling / MM:g} mm per √km"
+    )
+    treatment = {Blunders.FLAG: "flagged", Blunders.REMOVE: "removed one at a time", Blunders.ROBUST: "down-weighted"}
+    datum = f"a defect of {solution.defect}, taken up by least shifts of the datum stations"
+    effect = "any station" if result.reliability.effect_everywhere else "the observation's own stations"
+    pairs = [
+        ("Observation layers", ", ".join(network.sources)),
+        ("Stations", "; ".join(roles)),
+        ("Observations", "; ".join([kinds, *aside])),
+        ("Unknowns", f"{solution.unknowns.count:,}, leaving {counted(solution.dof, 'degree')} of freedom"),
+        ("Datum", datum if solution.defect else "from the control"),
+        ("CRS", network.frame.name or "none"),
+        ("Reduction", result.reduction),
+        ("Sds", f"as given; where empty, {weights}" if np.isnan(o.sd[o.enabled & ~o.held]).any() else "as given"),
+        ("Precision", precision_basis(result)),
+        (
+            "Outliers",
+            solution.dof
+            and f"{test.name} at {100 * test.level:.2g} % for each observation, critical value {test.critical:.2f}"
+            + ("" if solution.is_design else f"; outliers are {treatment[settings.blunders]}"),
+        ),
+        (
+            "Reliability",
+            solution.dof
+            and f"the smallest detectable blunder (mdb) is that which the w test finds with {100 * POWER:g} % power "
+            f"(δ₀ = {test.detectable:.2f}); its effect is the largest shift of {effect}",
+        ),
+        ("Iterations", solution.iterations),
+    ]
+    return html.section("Settings", html.facts(pairs))
+
+
+def _coordinates(result: Result) -> Html:
+    network, columns = result.solution.network, dict(points_sheet(result).columns)
+    rows, remark = np.arange(len(listed_stations(result))), ""
+    if rows.size > _ALL_STATIONS:
+        remark = html.note(f"The {_WEAKEST} weakest of {rows.size:,} stations. The layer of points has them all.")
+        rows = np.argsort(-np.nan_to_num(np.fmax(columns["major"], columns["sd_height"])), kind="stable")[:_WEAKEST]
+    digits = 10 if network.frame.geographic else 4
+    layout = {
+        "east": ("Longitude" if network.frame.geographic else "East", digits),
+        "north": ("Latitude" if network.frame.geographic else "North", digits),
+        "height": ("Height", 4),
+        "sd_east": ("sd E", 1),
+        "sd_north": ("sd N", 1),
+        "sd_height": ("sd H", 1),
+        "major": ("Major", 1),
+        "minor": ("Minor", 1),
+        "bearing": (f"Bearing, {network.units.angle_symbol}", 1),
+    }
+    shown = {field: look for field, look in layout.items() if not np.isnan(columns[field]).all()}
+    fine = int(np.nanmax(np.fmax(columns["major"], columns["sd_height"]), initial=0.0) < 2)
+    roles = [
+        role if height in (None, role) else height if np.isnan(sd) else f"{role}, height {height}"
+        for role, height, sd in zip(*(np.asarray(columns[field])[rows] for field in ("role", "role_h", "sd_east")))
+    ]
+    cells = [
+        [number(value, decimals + fine * (field != "bearing")) for value in np.asarray(columns[field])[rows].tolist()]
+        for field, (_, decimals) in shown.items()
+    ]
+    headers = ["Station", "Role", *(header for header, _ in shown.values())]
+    table = html.table(headers, zip(np.asarray(columns["name"])[rows], roles, *cells))
+    return html.section("Coordinates", html.note("Sds and axes are one sigma, in millimetres."), table, remark)
+
+
+def _residuals(result: Result) -> Html:
+    solution, units = result.solution, result.solution.network.units
+    o, columns = solution.network.observations, residuals_sheet(result).columns
+    design = solution.is_design
+    badness = -np.nan_to_num(result.reliability.redundancy, nan=2) if design else np.nan_to_num(np.abs(columns["w"]))
+    rows = np.argsort(-(badness + 1e12 * result.reliability.outlier), kind="stable")
+    rows = rows if rows.size <= _ALL_RESIDUALS else rows[:_WORST]
+    part = {field: np.asarray(values)[rows].tolist() for field, values in columns.items()}
+    layout = {"sd": ("sd", 1), "redundancy": ("r", 2), "mdb": ("mdb", 1), "effect": ("Effect", 1)}
+    if not design:
+        layout = {"value": ("Value", 4), "residual": ("Residual", 1), **layout, "w": ("w", 2)}
+    cells = [
+        [
+            number(v, decimals + 2 * (field == "value" and a), field in ("residual", "w"))
+            for v, a in zip(part[field], o.angular[rows])
+        ]
+        for field, (_, decimals) in layout.items()
+    ]
+    targets = [f"{back} → {to}" if back else to for back, to in zip(part["back"], part["to"])]
+    kinds = [kind + ("" if used else " (not used)") for kind, used in zip(part["type"], part["used"])]
+    headers = ["Obs", "Type", "From", "To", *(header for header, _ in layout.values())]
+    order = "The least checked first" if design else "The worst first"
+    remark = (
+        f"{order}{'' if rows.size == len(o) else f': {rows.size} of {len(o):,}'}. Values are in {units.length_symbol} or "
+        f"{units.angle_symbol}; residuals, sds and mdb in mm or {units.small_angle_symbol}; effects in mm. r is the "
+        "redundancy number" + ("." if design else ", and w the residual over its own sd.")
+    )
+    table = html.table(headers, zip(part["obs"], kinds, part["from"], targets, *cells), part["outlier"])
+    return html.section("Observations" if design else "Residuals", html.note(remark), table)

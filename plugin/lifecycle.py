@@ -1,0 +1,31 @@
+"""What QGIS calls on loading and unloading the plugin."""
+
+from __future__ import annotations
+
+import sys
+
+from qgis.core import QgsApplication
+
+from .provider import TrigpointProvider
+
+
+class TrigpointPlugin:
+    def __init__(self) -> None:
+        self.provider: TrigpointProvider | None = None
+
+    def initProcessing(self) -> None:
+        if self.provider is None:
+            self.provider = TrigpointProvider()
+            QgsApplication.processingRegistry().addProvider(self.provider)
+
+    def initGui(self) -> None:
+        self.initProcessing()
+
+    def unload(self) -> None:
+        if self.provider is not None:
+            QgsApplication.processingRegistry().removeProvider(self.provider.ID)
+            self.provider = None
+        # Looked up, not imported: NumPy may be missing, and then there is no thread to stop.
+        thread = sys.modules.get(f"{__name__.rsplit('.', 2)[0]}.engine.geodesy.proj_thread")
+        if thread:
+            thread.shut_down()
