@@ -72,7 +72,7 @@ def computed_places(survey: Survey, name: str, log: Log) -> Places:
     if missing:
         log.warn(
             f"No position was found for {listing(missing)}, so their observations have no line. "
-            "Give them or their neighbours coordinates, or add observations that tie them in."
+            "Before adjusting, give them coordinates, add observations that tie them in, or disable their rows."
         )
     return found
 
@@ -107,6 +107,8 @@ def adjustment_settings(survey: Survey, log: Log) -> dict[str, float | None]:
         log.warn(
             "Geocentric vectors need the grid that the coordinates are on: set the CRS, here or in the adjustment."
         )
+    if survey.correlations:
+        log.warn("The observations are correlated: give the adjustment the correlations layer too.")
     same = {**DEFAULT_SETTINGS, "REDUCTION": 0 if survey.crs else int(Mode.NONE)}
     differing = {key: value for key, value in stated.items() if value not in (same.get(key), DEFAULT_SETTINGS.get(key))}
     if differing:

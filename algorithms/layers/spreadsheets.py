@@ -19,7 +19,7 @@ from ...engine.log import Log
 from ...engine.network.table import Table
 
 _DRIVERS = {".xlsx": "XLSX", ".xlsm": "XLSX", ".ods": "ODS", ".xls": "XLS"}
-_NOISY = re.compile(r"-?(?=[\d.]{17})\d+\.\d+(?:E-\d+)?")
+_NOISY = re.compile(r"-?(?=[\d.]{17})\d+\.\d+(?:[eE]-\d+)?")
 
 
 def is_spreadsheet(path: str | os.PathLike[str]) -> bool:

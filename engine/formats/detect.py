@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Callable, NamedTuple
 
 from ..errors import InputError
 from ..log import Log
-from .gama_reader import read_gama
+from .gama_reader import ROOTS, read_gama
 from .gsi import read_gsi
 from .gsi_words import is_gsi
 from .jobxml import read_jobxml
@@ -38,10 +39,10 @@ class Format(NamedTuple):
     raw: bool  # holds sightings as read, not weighted observations
 
 
-def _xml(key: str, label: str, root: str, read: Callable[[bytes, str, Log], Survey], raw: bool) -> Format:
+def _xml(key: str, label: str, roots: Sequence[str], read: Callable[[bytes, str, Log], Survey], raw: bool) -> Format:
     """An XML file states its own units and encoding, so its reader takes no options."""
     return Format(
-        key, label, lambda data: root_name(data) == root, lambda data, name, log, _: read(data, name, log), raw
+        key, label, lambda data: root_name(data) in roots, lambda data, name, log, _: read(data, name, log), raw
     )
 
 
@@ -51,12 +52,12 @@ def _text(key: str, label: str, sniff: Callable[[str], bool], read: Reader, raw:
 
 # The order is that of the FORMAT parameter: append only.
 FORMATS = (
-    _xml("gama", "gama-local XML", "gama-local", read_gama, False),
+    _xml("gama", "gama-local XML", ROOTS, read_gama, False),
     _text("gsi", "Leica GSI", is_gsi, read_gsi, True),
     _text("sdr", "Sokkia SDR", is_sdr, read_sdr, True),
     _text("rw5", "RW5", is_rw5, read_rw5, True),
-    _xml("jobxml", "JobXML", "JOBFile", read_jobxml, True),
-    _xml("landxml", "LandXML", "LandXML", read_landxml, True),
+    _xml("jobxml", "JobXML", ["JOBFile"], read_jobxml, True),
+    _xml("landxml", "LandXML", ["LandXML"], read_landxml, True),
     _text("starnet", "STAR*NET", is_starnet, read_starnet, False),
     _text("table", "Table", is_table, read_text_table, False),
 )
