@@ -8,21 +8,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_matrix, diags, identity, triu
 
-from .adjustment.control import control_rows, prepare
-from .adjustment.estimator import estimate
+from .adjustment.control import control_rows
 from .adjustment.settings import Settings
 from .adjustment.solution import Solution
 from .adjustment.unknowns import EXTRAS, shared_extras
-from .approximate.start import starting_coordinates
 from .errors import InputError, TrigpointError, listing
 from .formats.gama_writer import write_gama
 from .formats.survey import CorrelationRow, ObservationRow, StationRow, Survey
-from .geodesy.reduction import Earth, curved_spaces, describe_reduction, earth_at
+from .geodesy.reduction import Earth, curved_spaces, describe_reduction
 from .log import Log
 from .network.kinds import CODE, IS_LENGTH, KINDS, Space, in_space, is_kind
 from .network.model import Correlations, Network, Role
 from .network.units import MM, Units
 from .network.weights import standard_deviations
+from .quality.rescue import first_solution
 
 _FIRST_COMPONENT = {Space.LOCAL: CODE["de"], Space.GEOCENTRIC: CODE["dx"]}
 
@@ -30,9 +29,7 @@ _FIRST_COMPONENT = {Space.LOCAL: CODE["de"], Space.GEOCENTRIC: CODE["dx"]}
 def export_gama(network: Network, settings: Settings, log: Log) -> str:
     """The text of a gama-local file that gives the adjustment of this network. Save it as UTF-8."""
     try:
-        prepared = prepare(network, settings.free, log)
-        start = starting_coordinates(prepared, log.part(0.0, 0.3))
-        solution = estimate(prepared, settings, start, log.part(0.3, 0.7))
+        solution = first_solution(network, settings, log.part(0.0, 0.7))[0]
     except TrigpointError as error:
         if curved_spaces(network, settings.reduction):
             raise type(error)(
@@ -44,7 +41,7 @@ def export_gama(network: Network, settings: Settings, log: Log) -> str:
         log.warn(f"The network is exported as it stands, but it cannot be adjusted. {error}")
         plane, reduction = _as_it_stands(network, settings, log), ""
     else:
-        reduction = describe_reduction(solution.network, solution.xyz, settings.reduction, log)
+        reduction = describe_reduction(solution.network, solution.xyz, settings.reduction, solution.earth, log)
         log.info(f"Reduction of the exported observations. {reduction}")
         plane = _on_the_plane(solution, log)
         settings = replace(settings, a_priori=not solution.a_posteriori)  # without redundancy Gama's sds would be 0
@@ -94,9 +91,8 @@ def _on_the_plane(solution: Solution, log: Log) -> Network:
             f"It will find the same coordinates, but smaller sds, and {extras.sum()} more degrees of freedom."
         )
     network = network.with_observations(value=value, sd=sd, extras=np.zeros_like(o.extras))
-    earth = earth_at(network, solution.xyz, solution.settings.reduction)
-    if earth is not None:
-        network = _vectors_on_the_grid(network, solution, earth)
+    if solution.earth is not None:
+        network = _vectors_on_the_grid(network, solution, solution.earth)
 
     # Gama iterates five times at most, so it starts at the answer, unless the given coordinates make the datum.
     start = solution.reference if solution.defect else solution.xyz

@@ -11,7 +11,7 @@ from ..errors import listing
 from ..log import Log
 from .survey import ObservationRow, StationRow
 from .xml_tree import Element
-from .xml_values import metric_crs, xml_number
+from .xml_values import grid_crs, xml_number
 
 _KEYED_IN = ("Coordinates", "KeyedIn", "FromBase")
 _DATUM_SHIFT = [f"{part}{axis}" for part in ("Translation", "Rotation") for axis in "XYZ"]
@@ -132,7 +132,7 @@ def _crs(job: Job, log: Log) -> str:
     terms += [("x_0", "FalseEasting"), ("y_0", "FalseNorthing")]
     values = {term: job.number(system, "Projection", element) for term, element in terms}
     values.update(a=job.number(system, "Ellipsoid", "EarthRadius"), f=job.number(system, "Ellipsoid", "Flattening"))
-    crs = metric_crs(f"EPSG:{code}", name, log) if code.isdigit() else ""
+    crs = grid_crs(f"EPSG:{code}", name, log) if code.isdigit() else ""
     if crs:
         return crs
     if kind != "TransverseMercator" or None in values.values() or system.text_of("Projection", "ShiftGridFileName"):
@@ -145,4 +145,4 @@ def _crs(job: Job, log: Log) -> str:
         + (", without its datum shift. Set the proper CRS to overlay other layers." if shifted else ".")
     )
     projection = " ".join(f"+{term}={value:.15g}" for term, value in values.items())
-    return metric_crs(f"+proj=tmerc {projection}{'' if shifted else ' +towgs84=0,0,0'} +units=m +no_defs", name, log)
+    return grid_crs(f"+proj=tmerc {projection}{'' if shifted else ' +towgs84=0,0,0'} +units=m +no_defs", name, log)

@@ -12,7 +12,7 @@ from ..network.values import unpack_degrees
 from .skipped import Skipped
 from .survey import StationRow
 from .xml_tree import Element, line_error
-from .xml_values import metric_crs, xml_number
+from .xml_values import grid_crs, xml_number
 
 _PACKED = "decimal dd.mm.ss"
 _DEGREES = {"radians": 180 / math.pi, "grads": 0.9, "decimal degrees": 1.0, _PACKED: 1.0}
@@ -127,7 +127,7 @@ class Document:
         system = self.root.find("CoordinateSystem") or Element("CoordinateSystem", {}, 0)
         named = f"EPSG:{system.get('epsgCode')}" if system.get("epsgCode").isdecimal() else system.get("ogcWktCode")
         if named:
-            return metric_crs(named, self.name, log)
+            return grid_crs(named, self.name, log)
         # Australian plans name the Map Grid of Australia in words, and may yet hold local coordinates.
         words = " ".join(system.get(attribute) for attribute in ("datum", "horizontalDatum", "name")).upper()
         zones = re.findall(r"ZONE\W?(\d\d)", words) + [p.get("zoneNumber") for p in self.root.descendants("CgPoints")]

@@ -32,16 +32,16 @@ def refuse_bad_reading(angles: Iterable[float | None], distance: float | None, n
         raise line_error(name, line, f"the distance {distance:g} m is negative. Correct it, or export the file again.")
 
 
-def metric_crs(crs: str, name: str, log: Log) -> str:
-    """The CRS, if it suits coordinates that are metres east and north. Otherwise nothing, and a warning."""
+def grid_crs(crs: str, name: str, log: Log) -> str:
+    """The CRS, if it is a grid that counts east and north. Otherwise nothing, and a warning."""
     try:
         facts = crs_facts(crs)
     except InputError:
         log.warn(f"'{name}' names the CRS '{crs[:80]}', which is not known here. Set the stations' CRS yourself.")
         return ""
-    if facts.kind != "projected" or facts.unit != 1 or set(facts.directions[:2]) != {"east", "north"}:
+    if facts.kind != "projected" or set(facts.directions[:2]) != {"east", "north"}:
         log.warn(
-            f"'{name}' names the CRS '{facts.name}', which does not count metres east and north as the imported "
+            f"'{name}' names the CRS '{facts.name}', which is no grid that counts east and north, as the imported "
             "stations do. They come without a CRS: set one that does."
         )
         return ""

@@ -8,7 +8,7 @@ from pytest import approx
 
 from support.cases import ADJUSTMENTS, load_case
 from support.corpus import corpus, corpus_files
-from support.xml_samples import awkward_surveys, ground_survey, network_of, said, sample, settings_of, solve
+from support.xml_samples import awkward_surveys, ground_survey, network_of, said, sample, settings_of, solve, with_rows
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.errors import InputError, NetworkError, TrigpointError
 from trigpoint.engine.export import export_gama
@@ -46,10 +46,6 @@ def square(*edits):
     return read_gama(sample("network.gkf", *edits), "f", Log())
 
 
-def with_rows(survey, change):
-    return replace(survey, observations=[change(row) for row in survey.observations])
-
-
 @pytest.mark.parametrize("free", [False, True])
 @pytest.mark.parametrize("name", ADJUSTMENTS)
 def test_worked_cases(name, free):
@@ -84,7 +80,7 @@ def test_half_a_position_is_filled_up_without_weight():
     log = Log()
     survey = with_rows(square(), lambda row: row._replace(enabled=row.type != "north"))
     before, after = both_solutions(network_of(survey), log=log)
-    assert after.xyz == approx(before.xyz, abs=1e-6, rel=0)
+    assert after.xyz[after.network.stations.index()["D"]] == approx(before.xyz[3], abs=1e-6, rel=0)
     assert after.dof == before.dof + 1
     assert "north D. Gama will count 1 more" in said(log)
 

@@ -66,22 +66,27 @@ def ground_survey(crs):
     return Survey(stations, rows, [*pairs, CorrelationRow("01dx", "02dx", 0.3)], crs=crs)
 
 
+def with_rows(survey, change):
+    return replace(survey, observations=[change(row) for row in survey.observations])
+
+
 def awkward_surveys():
     """The sample network, changed in the ways that Gama's input has no plain form for."""
     survey = read_gama(sample("network.gkf"), "f", Log())
 
-    def changed(kinds, of=survey, **cells):
-        return replace(of, observations=[r._replace(**cells) if r.type in kinds else r for r in of.observations])
+    def changed(kinds, **cells):
+        return with_rows(survey, lambda row: row._replace(**cells) if row.type in kinds else row)
 
     def plus(*rows):
         return replace(survey, observations=[*survey.observations, *rows])
 
-    flat = changed(["du", "dh", "slope", "zenith"], enabled=False)
     turned = [r._replace(value=r.value + 171) if r.type == "direction" else r for r in survey.observations]
     weighted = survey.stations[1]._replace(role="weighted", role_h="weighted", sd_east=2, sd_north=3, sd_height=4)
     one_datum = [s._replace(role="free" if i else "datum", role_h="free") for i, s in enumerate(survey.stations)]
+    sides = [ObservationRow("distance", at, to, value=100.001) for at in ("A", "Věž") for to in "BD"]
+    pairs = [CorrelationRow("1", "4", 0.3), CorrelationRow("9", "10", 0.5)]
     return {
-        "a vector without du, in plan": flat,
+        "a vector without du, in plan": changed(["du", "dh", "slope", "zenith"], enabled=False),
         "a vector without du, in space": changed(["du"], enabled=False),
         "a lone du": changed(["de", "dn"], enabled=False),
         "a vector between antennas": changed(["de", "dn", "du"], hi=1.0, ht=1.002),
@@ -91,18 +96,14 @@ def awkward_surveys():
         "a held azimuth": changed(["azimuth"], held=True),
         "an observed height": plus(ObservationRow("height", "Věž", value=52.003, sd=2)),
         "a weighted station": replace(survey, stations=[survey.stations[0], weighted, *survey.stations[2:]]),
-        "correlated sightings": replace(
-            survey, correlations=[CorrelationRow("1", "4", 0.3), CorrelationRow("9", "10", 0.5)]
-        ),
-        "too few datum stations": replace(
-            changed(["azimuth", "de", "dn", "east", "north"], flat, enabled=False), stations=one_datum
-        ),
+        "correlated sightings": replace(survey, correlations=pairs),
+        "too few datum stations": Survey(one_datum, [*survey.observations[:4], *sides]),
     }
 
 
 def solve(network, settings):
     prepared = prepare(network, settings.free, Log())
-    return estimate(prepared, settings, starting_coordinates(prepared, Log()), Log())
+    return estimate(prepared, settings, starting_coordinates(prepared, Log(), settings.reduction), Log())
 
 
 def settings_of(survey):

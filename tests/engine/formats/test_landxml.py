@@ -6,6 +6,7 @@ from shapely.geometry import Polygon
 
 from support.xml_samples import said, sample
 from trigpoint.engine.errors import InputError
+from trigpoint.engine.formats.detect import read_survey
 from trigpoint.engine.formats.landxml import read_landxml
 from trigpoint.engine.log import Log
 
@@ -64,6 +65,15 @@ def test_feet(unit, metres):
     slope = survey.observations[3]
     found = (*survey.stations[0][1:4], slope.value, slope.hi)
     assert found == approx([metres * feet for feet in (300, 500, 20, 50, 1.5)], rel=1e-12)
+
+
+def test_a_file_in_feet_keeps_its_coordinates_in_its_own_crs(tmp_path):
+    feet = ('<Metric linearUnit="meter"', '<Imperial linearUnit="USSurveyFoot"')
+    (tmp_path / "f.xml").write_bytes(
+        sample("raw.xml", *feet, "<CgPoints>", '<CoordinateSystem epsgCode="2263"/><CgPoints>')
+    )
+    survey = read_survey(tmp_path / "f.xml", Log())
+    assert (survey.crs, survey.stations[0][1:3]) == ("EPSG:2263", approx((300, 500), rel=1e-12))
 
 
 def test_a_plan_s_lines_arcs_and_marks():
