@@ -53,6 +53,8 @@ def share_diagonals(plan: Plan) -> dict[tuple[int, int, int], int]:
         outline = [first.at, p, second.at, q, first.at]
         if plan.numbers.get((p, q), plan.observed) < plan.observed and plan.log_length(p, q) is not None:
             continue  # two triangles
+        if any(plan.measured_angle(corner, first.at, second.at) for corner in (p, q)):
+            continue  # a traverse loop
         if not plan.closes(outline):
             continue
         for fan in (first, second):

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags, vstack
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_matrix, vstack
 
 from ..adjustment.control import prepare
 from ..adjustment.estimator import estimate, evaluate
 from ..adjustment.settings import Settings
 from ..adjustment.solution import Solution
-from ..adjustment.unknowns import EXTRAS, find_unknowns, shared_extras
-from ..adjustment.weighting import make_weighting
-from ..errors import ConvergenceError, InputError, NetworkError, counted, listing
+from ..adjustment.unknowns import find_unknowns
+from ..errors import ConvergenceError, InputError, NetworkError, counted
 from ..geodesy.reduction import describe_reduction
 from ..log import Log
 from ..network.model import Network, Role
-from ..network.units import ARCSECOND, MM
 from ..network.weights import standard_deviations
 from ..solver.threads import one_blas_thread
 from .book import Book, Condition, Kind, Unit
@@ -29,12 +26,12 @@ from .finder import find_conditions
 from .loops import legs
 from .paired import Link
 from .places import Places, find_places
+from .propagation import SIZES, covariance_root, taking_part, usable_conditions, variances
 from .reductions import reductions_at
-from .result import PPM, Check, Step
+from .result import Check, Step
 
 TOLERANCE_FACTOR = 2.5
 MOST_OBSERVATIONS = 1500  # for general conditions and correlates
-_SIZES = {Unit.ANGLE: ARCSECOND, Unit.LENGTH: MM, Unit.RATIO: PPM}
 _ROUNDING = 0.01  # of those sizes: what a condition among fixed and held values may miss by
 _GROSS = 100.0  # a sigma0 that has moved the adjusted stations too far to reduce by
 
@@ -55,15 +52,15 @@ def check_misclosures(
             network, places, reductions_at(network, places.xyz, settings.reduction), sd, grade, log.part(0.25, 0.8)
         )
         chains = find_conditions(book)
-        root = _covariance_root(network, sd)
-        conditions, gradients = _testable(book, log.part(0.8, 0.85))
+        root = covariance_root(network, sd)
+        conditions, gradients = usable_conditions(book, log.part(0.8, 0.85))
         values, steps = book.tape.real([c.node for c in conditions]), _steps(book, chains, root, log.part(0.85, 0.9))
         correlates = None
         if solution and solution.dof:
             conditions, gradients, values, correlates = _completed(
                 book, solution, conditions, gradients, values, root, log.part(0.9, 1)
             )
-    spread = np.sqrt(_variances(gradients, root) + [c.control for c in conditions])
+    spread = np.sqrt(variances(gradients, root) + [c.control for c in conditions])
     unknowns = find_unknowns(network).count
     check = Check(
         network,
@@ -75,7 +72,7 @@ def check_misclosures(
         values,
         spread,
         _tolerances(conditions, spread, factor, grade),
-        _taking_part(gradients, sd),
+        taking_part(gradients, sd),
         steps,
         solution.dof if solution else None,
         int(o.enabled.sum()) - unknowns,
@@ -120,56 +117,6 @@ def _adjusted(network: Network, settings: Settings, places: Places, log: Log) ->
     return None, places
 
 
-def _covariance_root(network: Network, sd: np.ndarray) -> csr_matrix:
-    """R with R R' the covariance of all observations; zero for those that are held or not in use."""
-    rows = np.flatnonzero(network.observations.enabled)
-    spread = csr_matrix((sd[rows], (rows, np.arange(rows.size))), (sd.size, rows.size))
-    weighting = make_weighting(network, rows, sd[rows])
-    if weighting.decorrelation is None or weighting.block is None:
-        return spread
-    # The factor is block diagonal, so one right-hand side inverts one column of every block.
-    order = np.argsort(weighting.block, kind="stable")
-    first = np.searchsorted(weighting.block[order], weighting.block)
-    place = np.argsort(order) - first
-    columns = splu(weighting.decorrelation.tocsc()).solve(np.eye(place.max() + 1)[place])
-    i, j = np.nonzero(np.abs(columns) > 1e-14)
-    return spread @ csr_matrix((columns[i, j], (i, order[first[i] + j])), (rows.size,) * 2)
-
-
-def _variances(gradients: csr_matrix, root: csr_matrix) -> np.ndarray:
-    return np.asarray((gradients @ root).power(2).sum(axis=1)).ravel()
-
-
-def _testable(book: Book, log: Log) -> tuple[list[Condition], csr_matrix]:
-    """The conditions in the order of their kinds, less those that hold whatever was observed or cannot be judged."""
-    network, o = book.network, book.network.observations
-    rank = {kind: k for k, kind in enumerate(Kind)} | {Kind.EAST: list(Kind).index(Kind.NORTH)}
-    conditions = sorted(book.conditions, key=lambda condition: rank[condition.kind])
-    nodes = [condition.node for condition in conditions]
-    gradients = book.tape.gradients(nodes, log)
-    effect = abs(gradients) @ np.where(o.angular, ARCSECOND, MM) / [_SIZES[c.unit] for c in conditions]
-    defined = np.isfinite(effect) & np.isfinite(book.tape.real(nodes))
-    if not defined.all():
-        stations = sorted({station for k in np.flatnonzero(~defined) for station in conditions[k].stations})
-        log.warn(
-            f"Not checked, because a figure has collapsed: {counted(int((~defined).sum()), 'condition')} among "
-            f"{listing(network.names(stations))}. Look for stations that coincide, or a gross error."
-        )
-    keep = defined & (np.nan_to_num(effect) > 1e-6)
-    bits = shared_extras(network)
-    if bits.any():
-        rows, extra = np.nonzero(bits[:, None] & np.array(EXTRAS, np.int8))
-        entries = np.where(extra == 0, o.value[rows], 1.0), (rows, o.group[rows] * len(EXTRAS) + extra)
-        shared = csr_matrix(entries, (len(o), len(network.groups) * len(EXTRAS)))
-        kept = gradients[keep]
-        depends = (abs(kept @ shared) - 0.01 * abs(kept) @ abs(shared)).max(axis=1).toarray().ravel() > 0
-        keep[np.flatnonzero(keep)[depends]] = False
-        if depends.any():
-            count = counted(int(depends.sum()), "named condition")
-            log.info(f"Left out, because they depend on an unknown scale, constant or swing: {count}.")
-    return [conditions[k] for k in np.flatnonzero(keep)], gradients[keep]
-
-
 def _steps(book: Book, chains: list[list[Link]], root: csr_matrix, log: Log) -> list[list[Step]]:
     def quantities(link: Link) -> list[int | None]:
         return [link.omega, link.t, link.bearing, link.length]
@@ -177,7 +124,7 @@ def _steps(book: Book, chains: list[list[Link]], root: csr_matrix, log: Log) -> 
     nodes = [node for chain in chains for link in chain for node in quantities(link) if node is not None]
     if not nodes:
         return []
-    sds = np.sqrt(_variances(book.tape.gradients(nodes, log), root))
+    sds = np.sqrt(variances(book.tape.gradients(nodes, log), root))
     found: dict[int | None, tuple[float, float]] = dict(zip(nodes, zip(book.tape.real(nodes).tolist(), sds.tolist())))
     found[None] = math.nan, math.nan
     return [
@@ -205,7 +152,7 @@ def _completed(
     nodes = [condition.node for condition in conditions]
     there = tape.gradients(nodes, log)
     sound = np.isfinite(abs(there) @ np.ones(len(o))) & np.array([c.equation for c in conditions], bool)
-    sound &= _variances(there, root) > (1e-6 * np.array([_SIZES[c.unit] for c in conditions])) ** 2
+    sound &= variances(there, root) > (1e-6 * np.array([SIZES[c.unit] for c in conditions])) ** 2
     usable = np.flatnonzero(sound)
     general = complete(solution, there[usable], root, log)
     chosen = usable[general.chosen].tolist()
@@ -227,22 +174,12 @@ def _completed(
 def _tolerances(conditions: list[Condition], sd: np.ndarray, factor: float, grade: SurveyClass) -> np.ndarray:
     tolerance = factor * sd
     for k, condition in enumerate(conditions):
-        if sd[k] < 1e-6 * _SIZES[condition.unit]:
-            tolerance[k] = _ROUNDING * _SIZES[condition.unit]
+        if sd[k] < 1e-6 * SIZES[condition.unit]:
+            tolerance[k] = _ROUNDING * SIZES[condition.unit]
         if grade.least_ratio and condition.kind in (Kind.SIDE, Kind.BASE, Kind.LINEAR):
             limit = condition.length / grade.least_ratio
             tolerance[k] = limit if condition.kind == Kind.LINEAR else min(tolerance[k], limit)
     return tolerance
-
-
-def _taking_part(gradients: csr_matrix, sd: np.ndarray) -> csr_matrix:
-    """Each observation's share in each condition's sd; shares that rounding left behind are dropped."""
-    shares = abs(gradients @ diags(sd)).tocsr()
-    size = np.sqrt(np.asarray(shares.power(2).sum(axis=1)).ravel())
-    shares = (diags(1 / np.where(size > 0, size, 1.0)) @ shares).tocsr()
-    shares.data[shares.data < 1e-3] = 0.0
-    shares.eliminate_zeros()
-    return shares
 
 
 def _tell(check: Check, log: Log) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from .book import Book, Kind, Unit
@@ -89,24 +90,57 @@ def _close(plan: Plan, route: list[int]) -> None:
         return cmath.log(book.rough[b] - book.rough[a] or 1.0)
 
     lengths = plan.lengths.carry(lines, closed, lambda line: rough(line).real)
-    scales = {group for group, _ in lengths}
-    if len(scales if closed else scales | {ANCHORED}) > 1:
-        return
     bearings = plan.bearings.carry(lines, closed, lambda line: rough(line).imag)
-    parts: dict[int | None, Terms] = {}
+    scales = {group for group, _ in lengths}
+    parts: dict[int | None, Terms] = defaultdict(list)
     for (a, b), (_, length), (group, bearing) in zip(legs(route), lengths, bearings):
-        parts.setdefault(group, []).append((tape.node([(length, 1), (bearing, 1j)], Op.EXP), 1 if a < b else -1))
+        parts[group].append((tape.node([(length, 1), (bearing, 1j)], Op.EXP), 1 if a < b else -1))
+    if len(scales) > 1:
+        return
     total = sum(abs(tape.values[node]) for terms in parts.values() for node, _ in terms)
     control, detail = 0.0, "loop"
     if not closed:
-        parts.setdefault(ANCHORED, []).extend([(book.positions[route[0]], 1), (book.positions[route[-1]], -1)])
+        known: Terms = [(book.positions[route[0]], 1), (book.positions[route[-1]], -1)]
         control = book.control_variance(route[0], route[-1])
         detail = f"{book.names[route[-1]]} carried from {book.names[route[0]]}, less known"
+        if scales != {ANCHORED}:
+            if len(parts) == 1:
+                _scale_by_control(plan, route, parts.popitem()[1], known, lengths[0][1], bearings[0], control)
+            return
+        parts[ANCHORED] += known
     if len(parts) == 1:
         enter_closure(book, parts.popitem()[1], route, detail, legs(route), total, control)
     elif len(parts) == 2:
         # Two rigid parts hinge on each other, so only their lengths must agree.
-        spans = [tape.of(Op.EXP, tape.of(Op.REAL, tape.node(terms, Op.LOG))) for terms in parts.values()]
-        terms = scaled([(spans[0], 1), (spans[1], -1)], -1 if next(iter(parts)) is ANCHORED else 1)
+        groups = sorted(parts, key=lambda group: group is ANCHORED)
+        first, second = (tape.node(parts[group], Op.LOG) for group in groups)
+        spans = [tape.of(Op.EXP, tape.of(Op.REAL, node)) for node in (first, second)]
         detail = "one distance by two ways that no angle joins" if closed else f"{detail}, in length only"
+        terms: Terms = [(spans[0], 1), (spans[1], -1)]
         book.enter(Kind.SIDE, Unit.LENGTH, terms, route, detail, None, total, control=control)
+        if groups[1] is ANCHORED:  # and the loose part is oriented now, for the routes to come
+            line, node = next((line, node) for line, (group, node) in zip(lines, bearings) if group == groups[0])
+            turned: Terms = [(node, 1), (second, -1j), (first, 1j), (tape.one, math.pi)]
+            plan.bearings.anchor_piece(line, tape.node(turned, Op.REAL))
+
+
+def _scale_by_control(
+    plan: Plan,
+    route: list[int],
+    carried: Terms,
+    back: Terms,
+    length: int,
+    bearing: tuple[int | None, int],
+    control: float,
+) -> None:
+    """A triangulation without a base takes its scale, and perhaps its bearings, from a route between control."""
+    book, tape, line = plan.book, plan.tape, plan.line(route[0], route[1])
+    known = tape.node(scaled(back, -1), Op.LOG)
+    fit: Terms = [(known, 1), (tape.node(carried, Op.LOG), -1)]
+    plan.lengths.anchor_piece(line, tape.node([(length, 1), *fit], Op.REAL))
+    if bearing[0] is ANCHORED:
+        detail = f"{book.line_name(route[0], route[-1])} by the carried coordinates, less known"
+        control /= max(abs(tape.total(back)), 1e-9) ** 2
+        book.enter(Kind.BEARING, Unit.ANGLE, scaled(fit, 1j), route, detail, control=control)
+    else:
+        plan.bearings.anchor_piece(line, tape.node([(bearing[1], 1), *scaled(fit, -1j)], Op.REAL))

@@ -98,7 +98,7 @@ def _general_conditions(solution: Solution, log: Log) -> tuple[np.ndarray, np.nd
 def solve_correlates(
     tape: Tape, nodes: list[int], places: list[int], general: Completion, root: csr_matrix, solution: Solution, log: Log
 ) -> Correlates | None:
-    """From the observed values, the named conditions linearised anew until the corrections settle. None if they do not."""
+    """From the observed values, linearised anew until the corrections settle. None if they do not."""
     observed = solution.network.observations.value
     size = np.sqrt(np.asarray(root.multiply(root).sum(axis=1)).ravel())
     corrections = np.zeros(observed.size)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..adjustment.estimator import sight_lengths
 from ..approximate.start import known_coordinates, starting_coordinates
-from ..errors import NetworkError, listing
+from ..errors import AmbiguityError, NetworkError, listing
 from ..geodesy.reduction import Reduction, curved_spaces
 from ..log import Log
 from ..network.graph import involved, observed_pairs
@@ -16,6 +16,7 @@ from ..network.kinds import IS_LENGTH
 from ..network.model import Network
 from .loops import Graph
 
+_MOST_MIRRORS = 4  # tries, each of which settles one
 _USUAL_SIGHT = 100.0  # metres, where nothing says better
 _GOLDEN_ANGLE = 2.399963  # keeps the stations that are set down round one neighbour apart
 
@@ -28,13 +29,25 @@ class Places:
 
 
 def find_places(network: Network, reduction: Reduction, log: Log) -> Places:
-    curved = bool(curved_spaces(network, reduction))
-    try:
-        # Sketched positions are too rough to reduce by.
-        xyz = starting_coordinates(network, log.quiet(), reduction, afresh=curved)
-        return Places(xyz, ~np.isnan(xyz[:, 0]))
-    except NetworkError as error:
-        problem = str(error)
+    curved, hinted, problem = bool(curved_spaces(network, reduction)), network, ""
+    for _ in range(_MOST_MIRRORS):
+        try:
+            # Sketched positions are too rough to reduce by.
+            xyz = starting_coordinates(hinted, log.quiet(), reduction, afresh=curved or bool(problem))
+        except NetworkError as error:
+            problem = problem or str(error)
+            if not isinstance(error, AmbiguityError) or not error.stations:
+                break
+            # Both mirror images meet the same conditions, so any hint will do.
+            station, given = network.stations.index()[error.stations[0]], hinted.stations.xyz.copy()
+            if not np.isnan(given[station, 0]):
+                break
+            given[station, :2] = _with_stand_ins(hinted, given)[station, :2]
+            hinted = hinted.with_stations(xyz=given)
+        else:
+            if problem:
+                log.warn("Where a mirror image fits equally well, either may be drawn. The misclosures are the same.")
+            return Places(xyz, ~np.isnan(xyz[:, 0]), problem)
     xyz = known_coordinates(network, log.quiet(), reduction)
     placed = ~np.isnan(xyz[:, 0])
     lacking = involved(network)[:, 0] & ~placed

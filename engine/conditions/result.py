@@ -15,8 +15,7 @@ from .book import SUM_OF_ANGLES, Condition, Kind, Unit
 from .classes import SurveyClass
 from .correlates import Correlates
 from .loops import Pair
-
-PPM = 1e-6
+from .propagation import PPM
 
 _CLEAR = 0.15  # an observation with this share in a condition that passes has been checked by it
 
@@ -83,27 +82,26 @@ class Check:
         sizes = {unit: self.unit(unit)[0] for unit in Unit}
         return np.array([sizes[condition.unit] for condition in self.conditions], float)
 
-    def stations(self, k: int) -> str:
-        names = self.network.stations.name
-        return ", ".join(names[station] for station in self.conditions[k].stations)
+    def stations(self, k: int, most: float = math.inf) -> str:
+        names = self.network.names(list(self.conditions[k].stations))
+        return ", ".join(names if len(names) <= most else [*names[: int(most) - 4], "…", *names[-3:]])
 
     def describe(self, k: int) -> str:
         condition = self.conditions[k]
         size, symbol = self.unit(condition.unit)
-        names = self.network.names(list(condition.stations))
-        route = ", ".join(names if len(names) < 9 else [*names[:4], "…", *names[-3:]])
         symbol = f" {symbol}" if symbol.isalpha() else symbol
         figures = f"{self.value[k] / size:+.1f}{symbol} against {self.tolerance[k] / size:.1f}{symbol}"
-        return f"{condition.kind.value} {route} ({figures})"
+        return f"{condition.kind.value} {self.stations(k, 8)} ({figures})"
 
     def ferrero(self) -> tuple[float, int]:
         """The sd of one angle from the triangle sums, √(ΣW² / 3n), and their number n."""
         sums = self.value[[c.kind == Kind.TRIANGLE and c.detail == SUM_OF_ANGLES for c in self.conditions]]
         return math.sqrt(np.mean(sums**2) / 3) if sums.size else math.nan, sums.size
 
-    def suspects(self) -> list[tuple[int, int]]:
-        """The observations that are in failed conditions and clearly in none that passes, with their failures."""
-        cleared = (self.shares[self.passed] >= _CLEAR).getnnz(axis=0) > 0
-        failures = np.where(cleared, 0, self.shares[~self.passed].getnnz(axis=0))
-        order = np.argsort(-failures, kind="stable")[: np.count_nonzero(failures)]
-        return list(zip(order.tolist(), failures[order].tolist()))
+    def suspects(self) -> list[tuple[int, int, int]]:
+        """The observations of the failed conditions, likeliest first, each with its failures and its clear passes."""
+        passes = (self.shares[self.passed] >= _CLEAR).getnnz(axis=0)
+        failures = self.shares[~self.passed].getnnz(axis=0)
+        rows = np.flatnonzero(failures)
+        rows = rows[np.lexsort((-failures[rows], (passes - failures)[rows]))]
+        return list(zip(rows.tolist(), failures[rows].tolist(), passes[rows].tolist()))

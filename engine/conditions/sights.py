@@ -29,7 +29,8 @@ def find_sights(book: Book) -> list[Sight]:
     for side, kind in enumerate(("slope", "zenith")):
         for row in book.rows(kind):
             rows[row.at, row.to, row.hi, row.ht][side].append(row)
-    sights, bare = [], {}
+    sights = []
+    bare: dict[tuple[int, int, float, float], int] = {}
     for (at, to, hi, ht), (slopes, zeniths) in rows.items():
         slope, zenith = (
             book.settle([Reading(r.number, r.variance) for r in some], unit, [at, to], what) if some else None

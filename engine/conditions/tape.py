@@ -7,6 +7,7 @@ logarithm is ln(length) + i·bearing, and the sine rule, polar points and Hansen
 from __future__ import annotations
 
 import cmath
+import heapq
 import math
 from collections.abc import Sequence
 from enum import IntEnum
@@ -18,6 +19,7 @@ from scipy.sparse import csr_matrix
 from ..log import Log
 
 Terms = list[tuple[int, complex]]  # nodes and their factors
+_STEPS_TOGETHER = 40  # formulas deeper than this are finished one by one
 _UNDEFINED = complex(math.nan, math.nan)
 
 
@@ -112,15 +114,35 @@ class Tape:
         )
         front = csr_matrix((np.ones(len(nodes), complex), nodes, np.arange(len(nodes) + 1)), (len(nodes), count))
         found = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
-        while front.nnz:
+        for _ in range(_STEPS_TOGETHER):
+            if not front.nnz:
+                break
             log.tick()
             arrived = np.flatnonzero(front.indices < self.one)
             rows = np.searchsorted(front.indptr, arrived, side="right") - 1
             found.append((front.data[arrived].real, rows, front.indices[arrived]))
             front.data = np.where(real[front.indices], front.data.real, front.data * slope[front.indices])
             front = front @ steps
+        for row in np.flatnonzero(np.diff(front.indptr)).tolist():
+            log.tick()
+            span = slice(front.indptr[row], front.indptr[row + 1])
+            left = self._sweep(dict(zip(front.indices[span].tolist(), front.data[span].tolist())), slope)
+            found.append((np.real(list(left.values())), np.full(len(left), row), np.array(list(left), int)))
         data, rows, columns = (np.concatenate(part) for part in zip(*found))
         return csr_matrix((data, (rows, columns)), (len(nodes), self.one))
+
+    def _sweep(self, pending: dict[int, complex], slope: np.ndarray) -> dict[int, complex]:
+        """One formula, latest node first, so that each node is visited once however long the traverse is."""
+        queue = sorted(-node for node in pending)
+        while queue and -queue[0] >= self.one:
+            node = -heapq.heappop(queue)
+            factor = pending.pop(node)
+            factor = factor.real if self._ops[node] in (Op.REAL, Op.WRAP) else factor * complex(slope[node])
+            for source, weight in self._terms[self._ends[node] : self._ends[node + 1]]:
+                if source not in pending:
+                    heapq.heappush(queue, -source)
+                pending[source] = pending.get(source, 0.0) + factor * weight
+        return pending
 
 
 def _apply(op: int, total: complex) -> complex:

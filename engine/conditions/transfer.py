@@ -57,6 +57,11 @@ class Transfer:
     def stations(self, route: Sequence[int]) -> list[int]:
         return [self.figures[-1 - figure].station for figure in route[1::2]]
 
+    def anchor_piece(self, line: int, node: int) -> None:
+        """For a piece of the graph that had no anchor when its loops were taken."""
+        self.anchors[line] = Anchor(node)
+        self._towards.update(self.graph.spread([line]))
+
     def reaches(self, line: int) -> bool:
         return line in self.anchors or line in self.graph.neighbours
 

@@ -88,7 +88,7 @@ def _corners(plan: Plan) -> list[tuple[int, ...]]:
     for a, b in plan.ends:
         near[a].add(b)
         near[b].add(a)
-    found = set()
+    found: set[tuple[int, ...]] = set()
     for a, b in plan.ends:
         found.update(tuple(sorted((a, b, c))) for c in sorted(near[a] & near[b])[:_MOST_ON_A_LINE])
     book = plan.book

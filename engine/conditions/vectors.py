@@ -1,4 +1,4 @@
-"""GNSS and local vectors: repeats, loops, and routes between control. Each is summed in the frame it was measured in."""
+"""GNSS and local vectors: repeats, loops, and routes between control. Each is summed in its own frame."""
 
 from __future__ import annotations
 
