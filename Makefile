@@ -1,0 +1,42 @@
+# The targets install what they need on Debian or Ubuntu. `make zip` needs only Python and git.
+PYTHON ?= python3
+# With the corpus at hand no test has a reason to be skipped.
+PYTEST = -m pytest -n auto --dist loadfile $(if $(TRIGPOINT_CORPUS),--no-skips)
+
+.PHONY: demo test lint test-qgis test-newest test-oldest zip bench docs setup-run setup-test
+.NOTPARALLEL:
+
+demo: setup-run
+	@/usr/bin/python3 -m tools.demo
+
+test: lint test-qgis test-newest test-oldest
+
+lint: setup-test
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	tools/typecheck.sh
+	.venv/bin/bandit --quiet --recursive __init__.py plugin algorithms engine
+	.venv/bin/flake8 --isolated --select QGS1,QGS4 --extend-ignore QGS105 __init__.py plugin algorithms
+
+test-qgis: setup-test
+	.venv/bin/python $(PYTEST)
+
+test-newest: setup-test
+	.venv-newest/bin/python $(PYTEST) tests/engine
+
+test-oldest: setup-test
+	@if [ -f .venv-oldest/requirements ]; then set -x; .venv-oldest/bin/python $(PYTEST) tests/engine; \
+	else echo "NOT RUN: the tests on the oldest libraries need Python 3.9, which this machine lacks."; fi
+
+zip:
+	@$(PYTHON) -m tools.package
+
+bench:
+	@tools/setup.sh bench
+	.venv/bin/python tests/benchmarks/run.py $(ARGS)
+
+docs: setup-test
+	.venv/bin/python -m tools.reference
+
+setup-run setup-test:
+	@tools/setup.sh $(@:setup-%=%)
