@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsFields, QgsGeometry, QgsPointXY
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFields,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessingParameterDefinition,
+)
 
 from ...engine.formats.detect import FORMATS, read_survey
 from ...engine.formats.options import ImportOptions
@@ -29,7 +36,9 @@ _SURVEYS = f"*.gsi *.sdr *.rw5 *.raw *.jxl *.xml *.gkf *.dat {_TABLES}"
 _TYPES = {
     **dict.fromkeys(("east", "north", "height", "sd_east", "sd_north", "sd_height"), float),
     **dict.fromkeys(("value", "sd", "hi", "ht", "length", "rho", "recorded"), float),
-    **{"held": bool, "enabled": bool, "line": int},
+    "held": bool,
+    "enabled": bool,
+    "line": int,
 }
 
 
@@ -37,7 +46,7 @@ def _unset(name: str, label: str, help: str, options: Sequence[str]) -> p.Parame
     """A choice that may be left to the file."""
     parameter = p.choice(name, label, help, options)
     parameter.setDefaultValue(None)
-    parameter.setFlags(parameter.flags() | p.Parameter.Flag.FlagOptional)
+    parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
     return parameter
 
 
