@@ -22,6 +22,8 @@ _FIGURE = re.compile(r"[-+\u2212]?\.?\d[\d.,:°'\" -]*")
 _COMMENT = re.compile(r"#[#\s]|#$|//|```")
 _TOTALS = frozenset(["total", "totals", "total:", "grand total"])
 _UNIT = re.compile(r"""[(\[]?(?:-|[°'"″]|m|mm|met(?:re|er)s?|ft|feet|deg(?:rees)?|dms|m?gon|(?:arc ?)?sec|cc)[)\]]?""")
+_WHOLE = re.compile(r"\d{1,12}\.0|\d(?:\.\d{1,12})?E\+\d\d", re.ASCII)
+_ENDS = frozenset(name for end in ("from", "to", "back") for name in (end, *OBSERVATION_FIELDS[end]))
 _LABELS = frozenset(
     name
     for meaning, others in {**STATION_FIELDS, **OBSERVATION_FIELDS}.items()
@@ -108,7 +110,7 @@ def table_from_columns(
     if not all(keep):
         columns, lines = [list(compress(column, keep)) for column in columns], list(compress(lines, keep))
     last = max((index for index, text in enumerate(names) if text), default=0)
-    named = {}
+    named: dict[str, Sequence[Any]] = {}
     for index, (text, column) in enumerate(zip(names, columns)):
         if not text and index > last and separator == ",":
             for cell, line in zip(column, lines):
@@ -116,6 +118,7 @@ def table_from_columns(
                     raise _too_wide(name, line, index + 1, last + 1, separator)
         if text or any(map(parse_name, column)):
             named[text or f"column {index + 1}"] = column
+    _mend_numbered_names(name, named, log)
     if separator:
         _refuse_doubtful_groups(name, named, lines)
     return Table(name, named, range(1, len(lines) + 1))
@@ -177,7 +180,9 @@ def _drop_units_and_totals(
         return
     first, last = keep.index(True), len(keep) - 1 - keep[::-1].index(True)
     top, bottom = ([text for column in columns if (text := parse_name(column[row]))] for row in (first, last))
-    if len(top) > 1 and all(_UNIT.fullmatch(cell.lower() if len(cell) > 2 else cell) for cell in top):
+    if (len(top) > 1 or not parse_name(columns[0][first])) and all(
+        _UNIT.fullmatch(cell.lower() if len(cell) > 2 else cell) for cell in top
+    ):
         keep[first] = False
         log.warn(
             f"'{name}', line {lines[first]}: the row of units is not read. Values follow the unit parameters; sds are "
@@ -186,6 +191,27 @@ def _drop_units_and_totals(
     if bottom[0].casefold() in _TOTALS and all(map(_FIGURE.fullmatch, bottom[1:])):
         keep[last] = False
         log.warn(f"'{name}', line {lines[last]}: skipped the row of totals. If it is a station, rename it.")
+
+
+def _mend_numbered_names(name: str, columns: dict[str, Sequence[Any]], log: Log) -> None:
+    """A program that takes a column of names for numbers writes 1 as 1.0. The other ends of the lines show it."""
+    ends = [title for title in columns if normalise(title) in _ENDS]
+    for title in ends:
+        written = set()
+        for cell in columns[title]:
+            if cell not in written and parse_name(cell) and not _WHOLE.fullmatch(parse_name(cell)):
+                break
+            written.add(cell)
+        else:
+            numbers = {cell: float(parse_name(cell)) for cell in written if parse_name(cell)}
+            plain = {cell: parse_name(number) for cell, number in numbers.items()}
+            others = {parse_name(cell) for other in ends for cell in set(columns[other])} if plain else set()
+            if all(map(float.is_integer, numbers.values())) and others & set(plain.values()):
+                columns[title] = [plain.get(cell, cell) for cell in columns[title]]
+                example = min(plain)
+                log.warn(
+                    f"'{name}': names in {title} such as {example} were read as {plain[example]}, as in the others."
+                )
 
 
 def _refuse_doubtful_groups(name: str, columns: Mapping[str, Sequence[str]], lines: Sequence[int]) -> None:

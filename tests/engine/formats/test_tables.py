@@ -56,6 +56,14 @@ def test_code_pages(tmp_path, page, names):
     assert page in log.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("back", "read_as"), [(["1.0", "", "7.0"], ["1", "", "7"]), (["1.0", "", "1.1"], None), (["8.0", "", "9.0"], None)]
+)
+def test_a_column_of_names_that_was_saved_as_numbers(tmp_path, back, read_as):
+    text = "from,to,back\n" + "".join(f"{ends},{name}\n" for ends, name in zip(("2,3", "1,2", "3,2"), back))
+    assert list(table(tmp_path, text).columns["back"]) == (read_as or back)
+
+
 def test_one_stray_byte_does_not_spoil_a_utf8_file(tmp_path):
     data = "name,east\nMühle,1\nRévész,2\n".encode() + "Café,3\n".encode("cp1252")
     assert list(table(tmp_path, data).columns["name"]) == ["Mühle", "Révész", "Café"]
