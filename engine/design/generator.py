@@ -20,6 +20,8 @@ from .ground import frame_at, ground_stretch
 from .layouts import Layout, lay_out, sights_of
 from .schemes import TRAVERSES, EndControl, Specification
 
+KNOWN_GROUP = len(CODE)  # of azimuths and sides that come as control
+
 
 @dataclass(frozen=True)
 class Design:
@@ -30,12 +32,6 @@ class Design:
     network: Network
     azimuths: list[int]  # the rungs that have an extra azimuth
     sides: list[int]  # and an extra side
-
-    @property
-    def set_ups(self) -> np.ndarray:
-        """The stations that an instrument stands on."""
-        o = self.network.observations
-        return np.unique(o.at[~o.held])
 
 
 def generate(spec: Specification) -> Design:
@@ -61,7 +57,7 @@ def generate(spec: Specification) -> Design:
         _known("azimuth", layout, azimuths, spec.sd_azimuth),
         _known("distance", layout, sides, spec.sd_side),
     ]
-    network = Network(stations, join(*parts))
+    network = Network(stations, join(*parts), groups=(*CODE, "known"))
     numbers = np.arange(1, len(network.observations) + 1)
     network = network.with_observations(row=numbers, label=numbers.astype(str).astype(object))
     return Design(spec, layout, _with_sds(network, spec), azimuths, sides)
@@ -90,7 +86,8 @@ def _along(kind: str, pairs: np.ndarray, **columns: Any) -> Observations:
 
 
 def _known(kind: str, layout: Layout, rungs: list[int], sd: float = 0.0) -> Observations:
-    return _along(kind, layout.rungs[rungs], sd=sd or math.nan, held=not sd)
+    """Their group sets them apart from what the instrument measures."""
+    return _along(kind, layout.rungs[rungs], sd=sd or math.nan, held=not sd, group=KNOWN_GROUP)
 
 
 def _angular(layout: Layout, spec: Specification) -> Observations:

@@ -63,7 +63,7 @@ def junction_weights(network: Network, instrument: Instrument, log: Log, merge_c
         estimates[:, i] = (*fractions, sums.ties.size, sums.control_sum)
     part = components(graph.a, graph.b, junctions.size)
     total = np.bincount(part, graph.gathered(graph.weight, 0 * graph.weight))[part]
-    log.info(OPTIMISTIC)
+
     return JunctionWeights(
         solution.network,
         graph,
@@ -93,11 +93,19 @@ def _levelling(network: Network, log: Log) -> tuple[Network, np.ndarray]:
         log.warn(f"Not levelling, and so left out: {counted(int((o.enabled & ~rows).sum()), 'observation')}.")
     reached, piece = touched(network, rows), pieces(network, rows)
     control = np.isin(stations.role_h, (Role.FIXED, Role.WEIGHTED)) | touched(network, rows & (o.to < 0))
+    if not (control & reached).any():
+        # A drawn design often has no heights at all.
+        control = reached & (stations.role == Role.FIXED) & np.isnan(stations.xyz[:, 2])
+        if control.any():
+            log.warn(f"Fixed but without a height, and taken as the benchmarks: {listing(network.names(control))}.")
+            xyz, role_h = stations.xyz.copy(), stations.role_h.copy()
+            xyz[control, 2], role_h[control] = 0.0, Role.FIXED
+            network = network.with_stations(xyz=xyz, role_h=role_h)
     tied = np.isin(piece, piece[control & reached])
     if not tied.any():
         raise NetworkError(
             "No benchmark of the levelling is fixed or weighted in height, so its junctions have no weights. Give one "
-            "a height and the role fixed; in a design any height will do."
+            "the role fixed."
         )
     unconnected = np.flatnonzero(reached & ~tied)
     if unconnected.size:

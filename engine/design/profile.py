@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..adjustment.control import prepare
 from ..adjustment.estimator import evaluate
@@ -14,6 +13,7 @@ from ..adjustment.settings import Settings
 from ..adjustment.solution import Solution
 from ..log import Log
 from ..network.model import Network
+from ..precision.lines import line_precision
 from .generator import Design
 
 
@@ -39,22 +39,9 @@ def precision_of(network: Network, log: Log) -> Solution:
 
 def profile_of(design: Design, log: Log) -> Profile:
     solution = precision_of(design.network, log.part(0, 0.6))
-    rungs, place = design.layout.rungs, design.layout.place
-    points = solution.point_covariances()[rungs[:, 0]]
+    first, second = design.layout.rungs.T
+    points = solution.point_covariances()[first]
     along, across = (np.sqrt(np.maximum(points[:, axis, axis], 0.0)) for axis in (0, 1))
-
-    # A rung need not be observed, so its errors are those of a function of both ends.
-    vector = place[rungs[:, 1]] - place[rungs[:, 0]]
-    by_far_end = np.append(vector, 1j * vector) / np.tile(np.abs(vector) ** 2, 2)
-    partials = np.column_stack([by_far_end.real, by_far_end.imag])
-    columns = (3 * np.tile(rungs, (2, 1))[:, :, None] + np.arange(2)).ravel()
-    rows = np.repeat(np.arange(by_far_end.size), 4)
-    gradients = csr_matrix((np.hstack([-partials, partials]).ravel(), (rows, columns)), (len(partials), 3 * place.size))
-    length, bearing = np.sqrt(solution.variances(gradients, log.part(0.6, 1))).reshape(2, -1)
-
-    # What is held has no error, whatever rounding leaves.
-    o = design.network.observations
-    for errors, of_kind in ((bearing, o.angular), (length, ~o.angular)):
-        held = set(zip(o.at[o.held & of_kind].tolist(), o.to[o.held & of_kind].tolist()))
-        errors[[tuple(rung) in held for rung in rungs.tolist()]] = 0.0
-    return Profile(design, solution, dict(zip(Quantity, (along, across, np.hypot(along, across), bearing, length))))
+    rungs = line_precision(solution, first, second, log.part(0.6, 1))
+    errors = (along, across, np.hypot(along, across), rungs.sd_bearing, rungs.sd_length / rungs.length)
+    return Profile(design, solution, dict(zip(Quantity, errors)))

@@ -10,7 +10,7 @@ import numpy as np
 from ..network.kinds import is_kind
 from . import chain_formulas as chains
 from . import traverse_formulas as traverses
-from .generator import Design
+from .generator import KNOWN_GROUP, Design
 from .profile import Profile, Quantity
 from .schemes import ANGLES_ONLY, PAIRED, TRAVERSES, TRIANGULATIONS, TRILATERATIONS, EndControl, Scheme
 from .trilateration_formulas import single_chain, triple_chain, triple_range
@@ -71,7 +71,7 @@ def rules_for(profile: Profile) -> list[Rule]:
 
 def _sds_of(design: Design) -> _Sds:
     o, spec = design.network.observations, design.spec
-    own = ~o.held & (np.arange(len(o)) < len(o) - len(design.sides))
+    own = o.group != KNOWN_GROUP
     pointings, sides = (o.sd[own & is_kind(o.kind, *kinds)] for kinds in (("direction", "angle"), ("distance",)))
     pointing, side = (float(np.median(sds)) if sds.size else math.nan for sds in (pointings, sides))
     equal = np.allclose(pointings, pointing, 1e-9, 0) and not (spec.instrument.centring and spec.scheme in TRAVERSES)

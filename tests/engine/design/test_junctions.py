@@ -155,3 +155,10 @@ def test_no_estimate_is_below_the_rigorous_weight(spread):
     assert ratios.min() >= 1 - 1e-12
     assert (tighter <= kotov + 1e-12).all()
     assert np.median(kotov) < 1.4 < 2 < min(np.median(kozlov), np.median(successive))
+
+
+def test_fixed_stations_serve_as_benchmarks_in_a_drawing_without_heights():
+    log = Log()
+    result = weigh(lines_of(NETWORK_D), [StationRow("A", 0.0, 0.0, role="fixed")], log=log)
+    assert list(by_name(result, "rigorous").values()) == pytest.approx(NETWORK_D["least_squares"], abs=1e-6)
+    assert "taken as the benchmarks: A" in log.warnings[0]

@@ -7,6 +7,7 @@ import pytest
 
 from support.cases import expected, load_case
 from support.designs import ACROSS, ALONG, BEARING, LENGTH, design, factors, profile
+from trigpoint.engine.design.fieldwork import occupied
 from trigpoint.engine.design.profile import precision_of, profile_of
 from trigpoint.engine.design.rules import rules_for
 from trigpoint.engine.design.schemes import TRIANGULATIONS, EndControl, Scheme
@@ -61,7 +62,7 @@ def test_position_errors_outgrow_the_root_of_the_length():
 def test_eleven_triangles_of_two_kilometres():
     result = profile(Scheme.TRIANGULATION_REDUCED, 11, side=2000.0, seconds=5.0, end=POINTS)
     names = result.design.network.stations.name
-    assert np.delete(names, result.design.set_ups).tolist() == ["2", "5", "8"]
+    assert names[~occupied(result.design.network)].tolist() == ["2", "5", "8"]
     assert result.solution.dof == 6
     assert largest_sd(result) / MM == pytest.approx(130, abs=0.5)
 
@@ -69,7 +70,7 @@ def test_eleven_triangles_of_two_kilometres():
 def test_the_linear_angular_chain_is_the_worked_design():
     result = profile(Scheme.LINEAR_ANGULAR, 11, side=2000.0, seconds=1.41, millimetres=9.0, end=POINTS)
     wanted, index = expected("design_chain_linear_angular")["rigorous"], result.design.network.stations.index()
-    assert (result.solution.dof, result.design.set_ups.size) == (wanted["dof"], 4)
+    assert (result.solution.dof, occupied(result.design.network).sum()) == (wanted["dof"], 4)
     for name, point in wanted["points"].items():
         sds = np.sqrt(np.diag(result.solution.point_covariances()[index[name]])[:2]) / MM
         assert sds == pytest.approx([point["sd_east_mm"], point["sd_north_mm"]], abs=0.006)

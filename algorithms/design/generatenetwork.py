@@ -1,0 +1,193 @@
+"""A standard scheme as ready layers, with its errors along the chain."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsProcessingParameterPoint, QgsVectorLayer
+
+from ...engine.design.generator import generate, place_on_map
+from ...engine.design.schemes import END_TITLES, MOST_FIGURES, TITLES, EndControl, Scheme, Specification
+from ...engine.design.study import study_design
+from ...engine.errors import InputError
+from ...engine.network.units import MM, Units
+from ...engine.network.values import parse_angle
+from ...engine.network.weights import Instrument
+from ...engine.report.generated import generated_report, headline, observations_sheet, stations_sheet
+from .. import parameters as p
+from ..base import Algorithm
+from ..layers import styles
+from ..layers.features import LINES, POINTS, wkt_of
+from ..network import read_units, unit_parameters
+from ..run import Run
+
+_SMALL = "arc seconds, or milligon with gon"
+_TEXT_FIELDS: dict[str, Any] = {"back": str, "set": str}
+
+
+class GenerateNetwork(Algorithm):
+    TITLE = "Generate network"
+    HELP = """
+        Draws a standard chain, central system, traverse or grid, as layers that are ready for a pre-analysis.
+
+        The start always has the least control that holds the network. The report plots the errors along and across
+        it, and sets the published closed formulas beside them where one applies.
+
+        Move the stations to suit the ground, then run the pre-analysis, the simulation or the planning on the layers.
+    """
+    EXAMPLE = (
+        "a paired-link chain of 8 squares of 2000 m, with points at the end and directions of 5″, has its weakest "
+        "stations in the middle, at 335 mm."
+    )
+    TAGS = "design, chain, triangulation, trilateration, traverse, central system, grid, paired links, scheme"
+
+    def declare(self) -> list[Any]:
+        start = QgsProcessingParameterPoint("START", p.tr("Start point"), optional=True)
+        return [
+            p.choice(
+                "SCHEME", "Scheme", "The shape of the network, and what is observed in it.", list(TITLES.values())
+            ),
+            p.integer(
+                "COUNT",
+                "Number of figures",
+                "Triangles, quadrilaterals, blocks or grid columns; sides along a traverse or a trilateration chain.",
+                8,
+                2,
+                MOST_FIGURES,
+            ),
+            p.number(
+                "SIDE", "Side length", "Along the chain, or from the centre to the rim, in the length unit.", 500, 0
+            ),
+            p.with_help(start, "The first station on the axis, or the centre. Empty: the coordinates 0, 0."),
+            p.number("BEARING", "Bearing", "Of the axis, clockwise from grid north, in the angle unit.", 90, -400, 400),
+            p.crs("CRS", "CRS", "Of the layers. Empty: that of the start point, which may be the project's."),
+            p.choice(
+                "END_CONTROL",
+                "End control",
+                "What is known at the far end. Points fixes both ends of the last cross side, which gives its bearing "
+                "too; in a traverse, a trilateration chain or a central system it fixes one station.",
+                END_TITLES,
+            ),
+            *unit_parameters(),
+            p.number("SD_DIRECTION", "Direction sd (″ or mgon)", f"In {_SMALL}. An angle has √2 times as much.", 3, 0),
+            p.number("SD_DISTANCE", "Distance sd (mm)", "The constant part, in mm.", 2, 0),
+            p.number("PPM", "Distance sd (ppm)", "The part that grows with the distance, in mm per km.", 2, 0),
+            *p.advanced(*_variations()),
+            p.sink("STATIONS", "Stations", "Points with the fields name, role and occupied.", p.POINT),
+            p.sink("OBSERVATIONS", "Observations", "Lines without values. Sds are in mm and ″ or mgon.", p.LINE),
+            p.report(),
+            p.number_output("DOF", "Degrees of freedom"),
+            p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),
+        ]
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        units, log = read_units(run), run.log
+        try:
+            bearing = parse_angle(run.number("BEARING"), units.angle)
+        except ValueError as error:
+            raise InputError(f"BEARING {error}.") from None
+        crs, start = _start(run)
+        design = generate(_specification(run, units))
+        network = place_on_map(design, start, bearing, wkt_of(crs), units, log)
+        study = study_design(design, log.part(0.05, 0.7))
+        log.info(headline(study))
+
+        sheet, part = observations_sheet(network, run.flag("WRITE_SD")), log.part(0.7, 0.9)
+        run.outputs.layer("OBSERVATIONS", sheet.columns, sheet.geometry, LINES, crs, _sights, "", _TEXT_FIELDS, part)
+        sheet = stations_sheet(network)
+        run.outputs.layer("STATIONS", sheet.columns, sheet.geometry, POINTS, crs, _stations, log=log.part(0.9, 0.95))
+        run.outputs.file("REPORT", lambda: generated_report(study, bearing, units, log))
+        return {"DOF": int(study.variants[0].dof), "MAX_MAJOR": study.variants[0].max_major / MM}
+
+
+def _variations() -> list[p.Parameter]:
+    return [
+        p.number(
+            "WIDTH",
+            "Width",
+            "Across rectangles, blocks and grid cells, in the length unit. Empty: the side; for rectangles, ⅔ of it.",
+            None,
+            0.001,
+        ),
+        p.integer(
+            "ROWS", "Rows of a grid", "The number of cells across. Empty: as many as along.", None, 1, MOST_FIGURES
+        ),
+        p.choice(
+            "ANGLES",
+            "Angles are observed as",
+            "Most of the closed formulas are made for independent angles.",
+            ["Direction sets", "Independent angles"],
+        ),
+        p.flag("OCCUPY_ALL", "Occupy every station", "For a scheme that leaves some stations unoccupied."),
+        p.flag("ADD_DISTANCES", "Measure every sight's distance too", "For a scheme that has angles only."),
+        p.integer("AZIMUTH_SPACING", "Extra azimuth every", "So many figures; 0 for none.", 0, 0),
+        p.number("SD_AZIMUTH", "Extra azimuth sd (″ or mgon)", f"In {_SMALL}; 0 holds them exactly.", 0, 0),
+        p.integer("SIDE_SPACING", "Extra measured side every", "So many figures; 0 for none.", 0, 0),
+        p.number("SD_SIDE", "Extra side sd (mm)", "In mm; 0 holds them exactly.", 0, 0),
+        p.number("CENTRING", "Centring sd (mm)", "At each end of a sight, in mm.", 0, 0),
+        p.flag(
+            "WRITE_SD",
+            "Write the sds",
+            "Later algorithms then give the errors of this report. Without, they use their own instrument parameters.",
+            True,
+        ),
+    ]
+
+
+def _specification(run: Run, units: Units) -> Specification:
+    width = run.optional_number("WIDTH")
+    return Specification(
+        Scheme(run.choice("SCHEME")),
+        run.integer("COUNT"),
+        run.number("SIDE") * units.length_size,
+        None if width is None else width * units.length_size,
+        run.integer("ROWS") if run.given("ROWS") else None,
+        EndControl(run.choice("END_CONTROL")),
+        independent_angles=run.choice("ANGLES") == 1,
+        occupy_all=run.flag("OCCUPY_ALL"),
+        add_distances=run.flag("ADD_DISTANCES"),
+        azimuth_spacing=run.integer("AZIMUTH_SPACING"),
+        side_spacing=run.integer("SIDE_SPACING"),
+        sd_azimuth=run.number("SD_AZIMUTH") * units.small_angle_size,
+        sd_side=run.number("SD_SIDE") * MM,
+        instrument=Instrument(
+            direction=run.number("SD_DIRECTION") * units.small_angle_size,
+            distance=run.number("SD_DISTANCE") * MM,
+            ppm=run.number("PPM"),
+            centring=run.number("CENTRING") * MM,
+        ),
+    )
+
+
+def _start(run: Run) -> tuple[QgsCoordinateReferenceSystem, tuple[float, float]]:
+    crs = run.crs("CRS")
+    if not run.given("START"):
+        run.log.info("No start point was given, so the network starts at the coordinates 0, 0.")
+        return crs, (0.0, 0.0)
+    if not crs.isValid():
+        crs = run.algorithm.parameterAsPointCrs(run.parameters, "START", run.context)
+    try:
+        point = run.algorithm.parameterAsPoint(run.parameters, "START", run.context, crs)
+    except QgsProcessingException:
+        raise InputError(f"The start point has no place in {crs.description()}. Choose another CRS.") from None
+    return crs, (point.x(), point.y())
+
+
+def _stations(layer: QgsVectorLayer) -> None:
+    rules = [
+        ("Fixed", '"role" = \'fixed\' AND "occupied"', styles.marker("triangle", styles.INK, 3.6)),
+        ("Fixed, not occupied", '"role" = \'fixed\' AND NOT "occupied"', styles.marker("triangle", styles.AMBER, 3.6)),
+        ("New, not occupied", '"role" <> \'fixed\' AND NOT "occupied"', styles.marker("circle", styles.AMBER, 2)),
+        ("New", "ELSE", styles.marker("circle", "white", 2)),
+    ]
+    styles.set_rules(layer, rules)
+    styles.set_labels(layer, "name")
+
+
+def _sights(layer: QgsVectorLayer) -> None:
+    rules = [
+        ("Azimuth or held side", '"held" OR "type" = \'azimuth\'', styles.line(styles.GREEN, 0.7)),
+        ("Distance", 'NOT "held" AND "type" = \'distance\'', styles.line(styles.BLUE)),
+        ("Direction or angle", "ELSE", styles.line(styles.GREY)),
+    ]
+    styles.set_rules(layer, rules)
