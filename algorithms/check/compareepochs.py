@@ -1,0 +1,117 @@
+"""Two solutions in; displacements with their tests and ellipses out."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ...engine.monitoring.epochs import Options, compare_epochs
+from ...engine.monitoring.pairing import Axes
+from ...engine.report import epochs as report
+from .. import parameters as p
+from ..base import Algorithm
+from ..layers.features import LINES, POINTS, POLYGONS, crs_of
+from ..layers.monitoring_styles import compared_stations_style, displacements_style
+from ..layers.styles import ellipses_style
+from ..results import precision_parameters, read_solution
+from ..run import Run
+
+
+class CompareEpochs(Algorithm):
+    TITLE = "Compare epochs"
+    HELP = """
+        Compares two surveys of the same stations, and says which of them moved, in height, in plan or in 3D.
+
+        It tests whether the network kept its shape, searches for the stable stations, and lays both epochs on those.
+        Each displacement is drawn as a magnified arrow, with its confidence ellipse about the station.
+
+        A station that is fixed in both epochs is taken to be stable, and is not tested. Choose the free datum to
+        test the control too.
+    """
+    EXAMPLE = (
+        "adjust the spring and the autumn survey of a dam, and keep each Solution. Give them as Before and After: "
+        "the stations that moved arrive as red arrows."
+    )
+    TAGS = "deformation, monitoring, displacement, settlement, congruence, movement, stable points"
+
+    def declare(self) -> list[Any]:
+        scaling = p.choice(
+            "VARIANCE",
+            "Scale the precision",
+            "A posteriori uses the sigma0 of both epochs, and tests by F. A priori trusts the given sds, and tests by "
+            "chi-square. Without redundancy it is always a priori.",
+            ["A posteriori", "A priori"],
+        )
+        return [
+            p.solution("BEFORE", "Before", "The solution file of the earlier survey."),
+            p.solution("AFTER", "After", "The solution file of the later survey, with the same station names."),
+            p.choice(
+                "DATUM",
+                "Datum",
+                "As adjusted, stations that are fixed in both epochs count as stable. Free sets all control loose, so "
+                "that only the observations are compared.",
+                ["As adjusted", "Free: test the control too"],
+            ),
+            p.text(
+                "REFERENCE",
+                "Reference stations",
+                "Names, parted by commas, among which the stable stations are sought. * stands for any text. Empty: "
+                "all. Name them where most stations may have moved together.",
+            ),
+            *p.advanced(
+                p.choice(
+                    "COMPONENTS",
+                    "Compare",
+                    "Plan and height are tested together, unless one of them is chosen.",
+                    ["All that both epochs determine", "Plan only", "Heights only"],
+                ),
+                p.choice(
+                    "TEST_LEVEL",
+                    "The confidence holds for",
+                    "At 95 % for each station alone, one in twenty stations at rest is called moved. For all together, "
+                    "one in twenty comparisons has any such false alarm.",
+                    ["All stations together", "Each station alone"],
+                ),
+                scaling,
+            ),
+            *precision_parameters(variance=False),
+            p.sink("DISPLACEMENTS", "Displacements", "Magnified arrows; de, dn and dh are in mm.", p.LINE),
+            p.sink("ELLIPSES", "Confidence ellipses", "Of the displacements, magnified. Axes are in mm.", p.POLYGON),
+            p.sink("POINTS", "Compared stations", "The stations, with the fields of the displacements.", p.POINT),
+            p.report(),
+            p.flag_output("CONGRUENT", "Congruence test passed"),
+            p.number_output("STATISTIC", "Congruence statistic"),
+            p.number_output("CRITICAL", "Its critical value"),
+            p.number_output("DOF", "Its degrees of freedom"),
+            p.number_output("MOVED_COUNT", "Stations that moved"),
+            p.number_output("STABLE_COUNT", "Stable stations"),
+            p.number_output("MAX_DISPLACEMENT", "Largest displacement (mm)"),
+        ]
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        before = read_solution(run, "BEFORE", run.log.part(0, 0.05))
+        after = read_solution(run, "AFTER", run.log.part(0.05, 0.1))
+        options = Options(
+            run.number("CONFIDENCE") / 100,
+            run.choice("VARIANCE") == 1,
+            run.choice("DATUM") == 1,
+            Axes(run.choice("COMPONENTS")),
+            [name.strip() for name in run.text("REFERENCE").split(",") if name.strip()],
+            run.choice("TEST_LEVEL") == 1,
+        )
+        comparison = compare_epochs(before, after, options, run.log.part(0.1, 0.9))
+        good, sentences = report.comparison_verdict(comparison)
+        (run.feedback.pushWarning if good is False else run.feedback.pushInfo)(" ".join(sentences))
+
+        crs, scale = crs_of(before.network.frame.crs), report.arrow_scale(comparison, run.number("ELLIPSE_SCALE"))
+        arrows = f"{'Height changes' if report.heights_only(comparison) else 'Displacements'} ×{scale:.10g}"
+        ellipses = f"Confidence ellipses {100 * options.confidence:g} % ×{scale:.10g}"
+        for output, sheet, kind, style, title in (
+            ("ELLIPSES", report.confidence_sheet(comparison, scale), POLYGONS, ellipses_style, ellipses),
+            ("DISPLACEMENTS", report.displacements_sheet(comparison, scale), LINES, displacements_style, arrows),
+            ("POINTS", report.stations_sheet(comparison), POINTS, compared_stations_style, ""),
+        ):
+            run.outputs.layer(output, sheet.columns, sheet.geometry, kind, crs, style, title, {"moved": bool})
+        files = Path(run.text("BEFORE")).name, Path(run.text("AFTER")).name
+        run.outputs.file("REPORT", lambda: report.comparison_report(comparison, scale, run.log, files))
+        return report.comparison_values(comparison)
