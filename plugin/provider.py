@@ -41,9 +41,15 @@ class TrigpointProvider(QgsProcessingProvider):
         for kind in _algorithm_classes():
             self.addAlgorithm(kind())
         for path in sorted(MODELS.glob("*.model3")):
-            model = QgsProcessingModelAlgorithm()
+            model = _ShippedModel()
             if model.fromFile(str(path)):
                 self.addAlgorithm(model)
+
+
+class _ShippedModel(QgsProcessingModelAlgorithm):
+    def groupId(self) -> str:
+        """A model file has only the group's name, which would make a second group in the toolbox."""
+        return self.group().lower()
 
 
 def _algorithm_classes() -> Iterator[type[Algorithm]]:

@@ -1,4 +1,4 @@
-"""Makes the checkout importable as `trigpoint`, whatever its folder is called."""
+"""Makes the checkout importable as `trigpoint`, whatever its folder is called, and its scripts as `tools`."""
 
 import importlib.util
 import sys
@@ -9,10 +9,11 @@ from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parents[1]
 
-if "trigpoint" not in sys.modules:
-    spec = importlib.util.spec_from_file_location("trigpoint", ROOT / "__init__.py")
-    sys.modules["trigpoint"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules["trigpoint"])
+for name, folder in (("trigpoint", ROOT), ("tools", ROOT / "tools")):
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, folder / "__init__.py")
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)

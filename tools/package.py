@@ -12,11 +12,12 @@ SHIPPED = ("__init__.py", "metadata.txt", "LICENSE", "README.md", "plugin", "alg
 
 
 def project_files(*paths: str) -> list[str]:
-    """Those that git tracks, as they are in the working tree."""
-    listing = subprocess.run(["git", "ls-files", "-z", "--", *paths], cwd=ROOT, capture_output=True, check=False)
+    """Those of the working tree that git does not ignore."""
+    command = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", "--", *paths]
+    listing = subprocess.run(command, cwd=ROOT, capture_output=True, check=False)
     if listing.returncode or not listing.stdout:
         raise SystemExit(f"{ROOT} is not a git clone, so its files cannot be listed. Clone the repository.")
-    return [name for name in listing.stdout.decode().split("\0") if (ROOT / name).is_file()]
+    return sorted(name for name in listing.stdout.decode().split("\0") if (ROOT / name).is_file())
 
 
 def build(target: Path) -> Path:

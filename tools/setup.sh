@@ -44,6 +44,8 @@ environment() {
 testing=(pytest pytest-xdist hypothesis)
 environment .venv "$PYTHON" --system-site-packages "${testing[@]}" \
     'ruff~=0.14.0' 'mypy~=1.18.0' 'bandit~=1.9' 'detect-secrets~=1.5' 'flake8-qgis~=2.1.0'
+# The distribution's pyproj looks for its data under the prefix of the running Python.
+mkdir -p .venv/share && ln -sfn /usr/share/proj .venv/share/proj
 environment .venv-newest "$PYTHON" "" "${testing[@]}" numpy scipy pyproj shapely hatchling
 [ "$1" = test ] || exit 0
 

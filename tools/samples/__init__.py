@@ -1,0 +1,1 @@
+"""Makes the survey samples in plugin/samples: `python3 -m tools.samples`."""
