@@ -25,7 +25,7 @@ from .correlates import Correlates, complete, solve_correlates
 from .finder import find_conditions
 from .loops import legs
 from .paired import Link
-from .places import Places, find_places
+from .places import Places, at_mean_height, find_places
 from .propagation import SIZES, covariance_root, taking_part, usable_conditions, variances
 from .reductions import reductions_at
 from .result import Check, Step
@@ -62,7 +62,7 @@ def check_misclosures(
             )
     spread = np.sqrt(variances(gradients, root) + [c.control for c in conditions])
     unknowns = find_unknowns(network).count
-    check = Check(
+    return Check(
         network,
         np.where(places.placed[:, None], places.xyz, np.nan),
         factor,
@@ -75,11 +75,10 @@ def check_misclosures(
         taking_part(gradients, sd),
         steps,
         solution.dof if solution else None,
+        places.problem,
         int(o.enabled.sum()) - unknowns,
         correlates,
     )
-    _tell(check, log)
-    return check
 
 
 def _prepared(network: Network, settings: Settings, log: Log) -> tuple[Network, str]:
@@ -114,7 +113,7 @@ def _adjusted(network: Network, settings: Settings, places: Places, log: Log) ->
     except (NetworkError, InputError) as error:
         problem = str(error)
     log.warn(f"Only named conditions are checked, because the network cannot be adjusted yet. {problem}")
-    return None, places
+    return None, Places(at_mean_height(network, places.xyz, settings.reduction), places.placed, problem)
 
 
 def _steps(book: Book, chains: list[list[Link]], root: csr_matrix, log: Log) -> list[list[Step]]:
@@ -180,14 +179,3 @@ def _tolerances(conditions: list[Condition], sd: np.ndarray, factor: float, grad
             limit = condition.length / grade.least_ratio
             tolerance[k] = limit if condition.kind == Kind.LINEAR else min(tolerance[k], limit)
     return tolerance
-
-
-def _tell(check: Check, log: Log) -> None:
-    failed, count = check.failed, len(check.conditions)
-    if not count:
-        log.warn("No condition could be formed, so nothing is checked. Observe more than the stations need.")
-    elif not failed.size:
-        log.info(f"{counted(count, 'condition')}, all within tolerance.")
-    else:
-        worst = "; ".join(check.describe(k) for k in failed[:3])
-        log.warn(f"{failed.size:,} of {counted(count, 'condition')} beyond tolerance. The worst: {worst}.")

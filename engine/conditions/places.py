@@ -9,10 +9,10 @@ import numpy as np
 from ..adjustment.estimator import sight_lengths
 from ..approximate.start import known_coordinates, starting_coordinates
 from ..errors import AmbiguityError, NetworkError, listing
-from ..geodesy.reduction import Reduction, curved_spaces
+from ..geodesy.reduction import Reduction, curved_spaces, mean_height
 from ..log import Log
-from ..network.graph import involved, observed_pairs
-from ..network.kinds import IS_LENGTH
+from ..network.graph import involved, observed_pairs, pieces
+from ..network.kinds import IN_HEIGHT, IS_LENGTH, is_kind
 from ..network.model import Network
 from .loops import Graph
 
@@ -57,6 +57,18 @@ def find_places(network: Network, reduction: Reduction, log: Log) -> Places:
             "but not drawn there; their reductions and centring errors are estimated from their neighbours."
         )
     return Places(_with_stand_ins(network, xyz), placed, problem)
+
+
+def at_mean_height(network: Network, xyz: np.ndarray, reduction: Reduction) -> np.ndarray:
+    """Heights that hang on no given one start from zero, which in the hills would spoil their reductions."""
+    o, given = network.observations, network.stations.xyz
+    piece = pieces(network, o.enabled & IN_HEIGHT[o.kind])
+    tied = np.append(piece[~np.isnan(given[:, 2])], piece[o.at[o.enabled & is_kind(o.kind, "height")]])
+    loose = ~np.isin(piece, tied) & ~np.isnan(xyz[:, 2])
+    means = np.bincount(piece[loose], xyz[loose, 2], piece.size)[piece[loose]] / np.bincount(piece)[piece[loose]]
+    raised = xyz.copy()
+    raised[loose, 2] += mean_height(xyz[~loose], reduction) - means
+    return raised
 
 
 def _with_stand_ins(network: Network, known: np.ndarray) -> np.ndarray:

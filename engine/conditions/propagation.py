@@ -14,6 +14,7 @@ from ..network.model import Network
 from ..network.units import ARCSECOND, MM
 from .book import Book, Condition, Kind, Unit
 
+_COLUMNS = 32  # solved for at a time
 PPM = 1e-6
 SIZES = {Unit.ANGLE: ARCSECOND, Unit.LENGTH: MM, Unit.RATIO: PPM}
 
@@ -29,9 +30,14 @@ def covariance_root(network: Network, sd: np.ndarray) -> csr_matrix:
     order = np.argsort(weighting.block, kind="stable")
     first = np.searchsorted(weighting.block[order], weighting.block)
     place = np.argsort(order) - first
-    columns = splu(weighting.decorrelation.tocsc()).solve(np.eye(place.max() + 1)[place])
-    i, j = np.nonzero(np.abs(columns) > 1e-14)
-    return spread @ csr_matrix((columns[i, j], (i, order[first[i] + j])), (rows.size,) * 2)
+    factor, entries = splu(weighting.decorrelation.tocsc()), []
+    for start in range(0, place.max() + 1, _COLUMNS):
+        wanted = np.arange(start, min(start + _COLUMNS, place.max() + 1))
+        columns = factor.solve((place[:, None] == wanted).astype(float))
+        i, j = np.nonzero(np.abs(columns) > 1e-14)
+        entries.append((columns[i, j], i, order[first[i] + wanted[j]]))
+    data, i, j = (np.concatenate(part) for part in zip(*entries))
+    return spread @ csr_matrix((data, (i, j)), (rows.size,) * 2)
 
 
 def variances(gradients: csr_matrix, root: csr_matrix) -> np.ndarray:

@@ -47,6 +47,7 @@ class Check:
     shares: csr_matrix  # (conditions, observations): each observation's part in each sd
     chains: list[list[Step]]
     dof: int | None  # None where the network was not adjusted
+    problem: str  # why it cannot be adjusted yet, if that is so
     surplus: int  # observations less unknowns
     correlates: Correlates | None
 
@@ -103,5 +104,5 @@ class Check:
         passes = (self.shares[self.passed] >= _CLEAR).getnnz(axis=0)
         failures = self.shares[~self.passed].getnnz(axis=0)
         rows = np.flatnonzero(failures)
-        rows = rows[np.lexsort((-failures[rows], (passes - failures)[rows]))]
+        rows = rows[np.lexsort((-failures[rows], (2 * passes - failures)[rows]))]
         return list(zip(rows.tolist(), failures[rows].tolist(), passes[rows].tolist()))

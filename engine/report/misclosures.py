@@ -1,19 +1,21 @@
-"""The report of field control."""
+"""The report and the layer of field control."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ..conditions.book import Kind
-from ..conditions.check import MOST_OBSERVATIONS
+from ..conditions.book import Kind, Unit
 from ..conditions.classes import CLASSES
 from ..conditions.correlates import Correlates
 from ..conditions.paired import MOST_LINKS
 from ..conditions.result import Check, Step
 from ..errors import counted, listing
+from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.graph import observed_pairs
 from ..network.model import Role
@@ -29,10 +31,10 @@ _LEAST_ANGLE, _MOST_OMEGA = 30 * DEGREE, 15 * DEGREE  # Litnarovich's advice for
 
 
 def misclosures_report(check: Check, log: Log) -> str:
-    failed = check.failed
+    failed, (good, sentences) = check.failed, verdict_of(check)
     return html.page(
         "Misclosures",
-        _verdict(check),
+        html.verdict(good, *sentences),
         _plot(check),
         html.warnings_section(log),
         html.section("Beyond tolerance", _conditions(check, failed, _MOST_FAILURES)),
@@ -45,23 +47,60 @@ def misclosures_report(check: Check, log: Log) -> str:
     )
 
 
-def _verdict(check: Check) -> Html:
+def verdict_of(check: Check) -> tuple[bool | None, list[str]]:
+    """Good, bad or undecided, and the sentences that say why."""
     count, failed, unchecked = len(check.conditions), check.failed, check.unchecked
     if not count:
-        return html.verdict(None, "Nothing is checked: no condition could be formed.", _coverage(check))
+        return None, ["Nothing is checked: no condition could be formed.", _coverage(check)]
+    rest = [_coverage(check)]
+    if unchecked.size:
+        rest.append(f"In no condition, and so unchecked: {counted(unchecked.size, 'observation')}.")
+    if not failed.size:
+        headline = "The only condition is met." if count == 1 else f"All {count:,} conditions are met."
+        return None if check.problem else True, [headline, *rest]
+    headline = f"{failed.size:,} of {counted(count, 'condition')} {'fails' if failed.size == 1 else 'fail'}."
     chance = math.erfc(check.factor / math.sqrt(2))
     luck = f"At {check.factor:g} sd, {100 * chance:.2g} % of sound conditions fail by chance"
     luck += f": about {count * chance:,.0f} of these." if count * chance >= 0.5 else "."
-    idle = f"In no condition, and so unchecked: {counted(unchecked.size, 'observation')}." if unchecked.size else ""
-    if not failed.size:
-        headline = "The only condition is met." if count == 1 else f"All {count:,} conditions are met."
-        return html.verdict(True, headline, _coverage(check), idle)
-    headline = f"{failed.size:,} of {counted(count, 'condition')} {'fails' if failed.size == 1 else 'fail'}."
-    return html.verdict(False, headline, f"The worst: {check.describe(failed[0])}.", luck, _coverage(check), idle)
+    return False, [headline, f"The worst: {check.describe(failed[0])}.", luck, *rest]
+
+
+def misclosures_columns(check: Check) -> dict[str, Any]:
+    """The output layer's fields, in the user's units."""
+    conditions, size = check.conditions, check.unit_sizes()
+    symbols = {unit: check.unit(unit)[1] for unit in Unit}
+    return {
+        "kind": [condition.kind.value for condition in conditions],
+        "stations": [check.stations(k) for k in range(len(conditions))],
+        "value": check.value / size,
+        "unit": [symbols[condition.unit] for condition in conditions],
+        "sd": check.sd / size,
+        "tolerance": check.tolerance / size,
+        "passed": check.passed,
+        "number": np.arange(1, len(conditions) + 1),
+        "detail": [condition.detail for condition in conditions],
+        "length": np.array([condition.length for condition in conditions], float) / check.network.units.length_size,
+        "ratio": np.round(check.ratios),
+    }
+
+
+def misclosures_lines(check: Check) -> Iterator[list[list[list[float]]]]:
+    """The polylines of each condition in the layers' coordinates, less the sides that have an end without a place."""
+    places = to_layer(check.network.frame, check.xyz[:, :2]).tolist()
+    placed = (~np.isnan(check.xyz[:, 0])).tolist()
+    for condition in check.conditions:
+        runs: list[list[int]] = []
+        for a, b in condition.lines:
+            if placed[a] and placed[b]:
+                if runs and runs[-1][-1] == a:
+                    runs[-1].append(b)
+                else:
+                    runs.append([a, b])
+        yield [[places[station] for station in run] for run in runs]
 
 
 def _coverage(check: Check) -> str:
-    if check.dof is None and check.network.observations.enabled.sum() > MOST_OBSERVATIONS:
+    if check.dof is None and not check.problem:
         return (
             f"The network is too large to list, so these are the named conditions alone, without general ones or "
             f"correlates. It has {check.surplus:,} more observations than unknowns."
@@ -72,7 +111,9 @@ def _coverage(check: Check) -> str:
         return "The network has no redundancy."
     general = sum(condition.kind == Kind.GENERAL for condition in check.conditions)
     degrees = f"{check.dof:,} degree{'s' * (check.dof > 1)} of freedom"
-    return f"They cover the network's {degrees}" + (f", {general:,} by general conditions." if general else ".")
+    return f"The conditions cover the network's {degrees}" + (
+        f", {general:,} by general conditions." if general else "."
+    )
 
 
 def _plot(check: Check) -> Html:
@@ -82,11 +123,14 @@ def _plot(check: Check) -> Html:
     for condition, passed in zip(check.conditions, check.passed.tolist()):
         lines[passed].update(tuple(sorted(line)) for line in condition.lines)
     looks = (
-        ({tuple(sorted(line)) for line in observed} - lines[0] - lines[1], LINE, "in no figure", 0.8),
+        ({tuple(sorted(line)) for line in observed} - lines[0] - lines[1], LINE, "other sight", 0.8),
         (lines[1] - lines[0], GREEN, "within tolerance", 1.0),
         (lines[0], RED, "beyond tolerance", 2.2),
     )
-    strokes = [Strokes(plan[np.array(sorted(some), int).reshape(-1, 2)], *look) for some, *look in looks]
+    strokes = [
+        Strokes(plan[np.array(sorted(some), int).reshape(-1, 2)], colour, label, width)
+        for some, colour, label, width in looks
+    ]
     control = np.isin(network.stations.roles, (Role.FIXED, Role.WEIGHTED)).any(axis=1)
     return network_plot(plan, network.stations.name, control, strokes)
 
@@ -188,7 +232,7 @@ def _chains(check: Check) -> Html:
     headers += [f"Bearing, {units.angle_symbol}", f"sd, {symbol}", f"Length, {units.length_symbol}", "sd, mm", "Weak"]
     tables = [html.table(headers, map(row, chain)) for chain in check.chains[:_MOST_CHAINS]]
     text = (
-        "Each quadrilateral turns the rung by ω; t is its targets' rung over its occupied one. Bearings and lengths are "
+        "A quadrilateral turns the rung by ω; t is its targets' rung over its occupied one. Bearings and lengths are "
         "those of the new rung on the grid, carried from the first, unadjusted. A figure is weak with an angle under "
         "30° or ω over 15°."
     )
@@ -204,11 +248,12 @@ def _correlates(check: Check, solved: Correlates) -> Html:
     ours, theirs = solved.corrections / size, solved.parametric / size
     largest = float(np.abs(ours - theirs)[rows].max())
     both = " or ".join(name for name, angular in ((small, True), ("mm", False)) if angular in o.angular[rows])
+    cause = "The two methods linearise differently, which shows with the Earth's curvature and in weak figures."
+    cause = "Mend the gross errors first." if solved.parametric_sigma0 > 10 else cause
     outcome = (
         f"The corrections equal the parametric ones to {AGREEMENT} ({both}); the largest difference is {largest:.6f}."
         if largest < AGREEMENT
-        else f"The corrections differ from the parametric ones by up to {largest:.4f} ({both}). The two methods "
-        "linearise the Earth's curvature differently, which shows on long sights and with gross errors."
+        else f"The corrections differ from the parametric ones by up to {largest:.4f} ({both}). {cause}"
     )
     equations = []
     for k, coefficients, w, correlate in zip(solved.conditions, solved.coefficients, solved.misclosures, solved.k):

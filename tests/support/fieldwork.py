@@ -64,7 +64,7 @@ class Fieldwork:
         for name, (east, north, height) in self.xyz.items():
             role = self.roles.get(name, "fixed" if name.isupper() else "free")
             place = (east, north, None if self.flat else height) if sketch or role != "free" else (None,) * 3
-            stations.append(StationRow(name, *place, role, "", 6, 9, 12))
+            stations.append(StationRow(name, *(x if x is None else float(x) for x in place), role, "", 6, 9, 12))
         return Survey(stations, self.rows, self.pairs, crs=self.crs)
 
     def network(self, sketch=False):
@@ -72,7 +72,7 @@ class Fieldwork:
         return read_network(stations, [observations], correlations, Reading(crs=self.crs), Log())
 
     def _add(self, kind, at, to, **cells):
-        cells = {"sd": _SDS.get(kind, 4), "obs": f"o{len(self.rows)}", **cells}
+        cells = {"sd": _SDS.get(kind, 4), "obs": f"o{len(self.rows)}", **cells, "value": float(cells["value"])}
         self.rows.append(ObservationRow(kind, at, to, **cells))
 
     def _readings(self, at, to, hi, ht):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support.fieldwork import UTM, Fieldwork, every_pair, gnss_network, grid, pl
 from support.misclosures import check, kinds, listed, only, spoilt
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.conditions import check as checking
+from trigpoint.engine.conditions.book import Kind
 from trigpoint.engine.conditions.classes import CLASSES
 from trigpoint.engine.errors import Cancelled, InputError
 from trigpoint.engine.log import Log
@@ -171,6 +173,13 @@ def test_a_loose_station_does_not_disturb_the_reduced_closure():
     assert np.abs([row.value for row in listed(found)]) == pytest.approx([0, 0, 0], abs=0.1)
 
 
+def test_heights_that_hang_on_nothing_do_not_spoil_the_reductions():
+    work = Fieldwork(UTM, **{name: (100 * k, 9 * k * k, 0) for k, name in enumerate("RAbcDS")})
+    found = check(work.traverse("R-A-b-c-D-S").observe("dh", "b-c A-D").network())
+    assert found.problem
+    assert np.abs(found.value / found.unit_sizes()).max() < 0.1
+
+
 def test_distances_alone_close_their_horizon_though_the_mirror_image_fits():
     network = load_case("rovno_trilateration")
     xyz = np.where(network.stations.roles == 0, np.nan, network.stations.xyz)
@@ -251,3 +260,11 @@ def test_bad_factor_and_cancelling():
         check(load_case("block_tacheometry"), factor=0)
     with pytest.raises(Cancelled):
         check(load_case("block_tacheometry"), log=Log(progress=lambda done: done > 0.5))
+
+
+def test_the_manual_lists_every_kind_and_class():
+    manual = (Path(__file__).resolve().parents[3] / "docs" / "misclosures.md").read_text(encoding="utf-8")
+    assert [kind.value for kind in Kind if f"`{kind.value}`" not in manual] == []
+    for number, grade in list(enumerate(CLASSES))[1:]:
+        tolerance = only(check(load_case("rovno_noncontinuous"), grade=grade), "triangle", "A, B, C").tolerance
+        assert f"| {number} | {grade.name} | {grade.angle / ARCSECOND:.1f}″ | {tolerance:.1f}″ |" in manual
