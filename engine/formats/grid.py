@@ -195,23 +195,16 @@ def _drop_units_and_totals(
 
 def _mend_numbered_names(name: str, columns: dict[str, Sequence[Any]], log: Log) -> None:
     """A program that takes a column of names for numbers writes 1 as 1.0. The other ends of the lines show it."""
-    ends = [title for title in columns if normalise(title) in _ENDS]
-    for title in ends:
-        written = set()
-        for cell in columns[title]:
-            if cell not in written and parse_name(cell) and not _WHOLE.fullmatch(parse_name(cell)):
-                break
-            written.add(cell)
-        else:
-            numbers = {cell: float(parse_name(cell)) for cell in written if parse_name(cell)}
-            plain = {cell: parse_name(number) for cell, number in numbers.items()}
-            others = {parse_name(cell) for other in ends for cell in set(columns[other])} if plain else set()
-            if all(map(float.is_integer, numbers.values())) and others & set(plain.values()):
-                columns[title] = [plain.get(cell, cell) for cell in columns[title]]
-                example = min(plain)
-                log.warn(
-                    f"'{name}': names in {title} such as {example} were read as {plain[example]}, as in the others."
-                )
+    ends = {title: set(column) for title, column in columns.items() if normalise(title) in _ENDS}
+    for title, cells in ends.items():
+        whole = [cell for cell in cells if isinstance(cell, str) and _WHOLE.fullmatch(cell)]
+        if len(whole) < len(cells - {""}):  # 1.0 beside 1.1 is a name of its own, but 1E+00 never is
+            whole = [cell for cell in whole if "E" in cell]
+        plain = {cell: parse_name(float(cell)) for cell in whole if float(cell).is_integer()}
+        if any(not others.isdisjoint(plain.values()) for others in ends.values()):
+            columns[title] = [plain.get(cell, cell) for cell in columns[title]]
+            example = min(plain)
+            log.warn(f"'{name}': names in {title} such as {example} were read as {plain[example]}, as in the others.")
 
 
 def _refuse_doubtful_groups(name: str, columns: Mapping[str, Sequence[str]], lines: Sequence[int]) -> None:

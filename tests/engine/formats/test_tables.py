@@ -57,7 +57,13 @@ def test_code_pages(tmp_path, page, names):
 
 
 @pytest.mark.parametrize(
-    ("back", "read_as"), [(["1.0", "", "7.0"], ["1", "", "7"]), (["1.0", "", "1.1"], None), (["8.0", "", "9.0"], None)]
+    ("back", "read_as"),
+    [
+        (["1.0", "", "7.0"], ["1", "", "7"]),
+        (["1.0", "", "1.1"], None),
+        (["8.0", "", "9.0"], None),
+        (["1E+00", "", "A"], ["1", "", "A"]),
+    ],
 )
 def test_a_column_of_names_that_was_saved_as_numbers(tmp_path, back, read_as):
     text = "from,to,back\n" + "".join(f"{ends},{name}\n" for ends, name in zip(("2,3", "1,2", "3,2"), back))
