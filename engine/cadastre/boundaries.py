@@ -54,6 +54,7 @@ class Boundaries:
     records: Records
     corners: Corners
     loose: np.ndarray  # corners that keep their map position
+    map_share: float  # of the redundancy
     closures: list[Closure]
     settings: BoundarySettings
 
@@ -68,9 +69,7 @@ class Boundaries:
     @property
     def leans_on_map(self) -> bool:
         """Whether so many corners are tied to the map that sigma0 would tell of the map, not of the dimensions."""
-        observed = np.zeros(len(self.corners), bool)
-        observed[self.corners.ends[~np.isnan(self.records.bearing) | ~np.isnan(self.records.distance)]] = True
-        return bool((self.loose & observed).sum() > 0.02 * observed.sum())
+        return self.map_share > 0.1
 
     def title(self, closure: Closure) -> str:
         return closure.parcel or listing(self.network.names(closure.corners), 6, "-")
@@ -108,11 +107,11 @@ def boundary_network(lines: Table, control: Table | None, settings: BoundarySett
         parts.append(make_observations(CODE[name], controlled, -1, enabled=False, **columns))
     network = Network(stations, join(*parts), groups=groups, sources=(lines.name,), frame=records.frame)
 
-    loose = loose_corners(network, settings.sd_map, log.part(0.3, 0.6))
+    loose, map_share = loose_corners(network, settings.sd_map, log.part(0.3, 0.6))
     sd = np.where(loose[:, None], (settings.sd_map, settings.sd_map, np.nan), stations.sd)
     network = network.with_stations(role=np.where(loose, Role.WEIGHTED, stations.role).astype(np.int8), sd=sd)
     closures = parcel_closures(records, corners, contacts, settings.swing, log.part(0.6, 1))
-    result = Boundaries(network, records, corners, loose[: len(corners)], closures, settings)
+    result = Boundaries(network, records, corners, loose[: len(corners)], map_share, closures, settings)
     _tell(result, log)
     return result
 
@@ -179,8 +178,8 @@ def _tell(result: Boundaries, log: Log) -> None:
     if result.loose.any():
         names = result.network.names(np.flatnonzero(result.loose))
         log.warn(
-            f"The dimensions and the control do not determine {counted(len(names), 'corner')}, which keep their map "
-            f"position with an sd of {result.settings.sd_map:g} m: {listing(names)}."
+            f"Not determined by the dimensions and the control, and kept at the map position with an sd of "
+            f"{result.settings.sd_map:g} m: {counted(len(names), 'corner')} ({listing(names)})."
         )
     if result.leans_on_map:
         log.warn("So many corners are tied to the map that sigma0 will mislead. Adjust with a priori precision.")
@@ -210,7 +209,6 @@ def as_survey(network: Network) -> Survey:
         "obs": o.label,
         "group": [network.groups[group] for group in o.group.tolist()],
         "unknowns": [words[extra] for extra in o.extras.tolist()],
-        "line": [row if source >= 0 else None for row, source in zip(o.row.tolist(), o.source.tolist())],
     }
     return Survey(stations, [ObservationRow(**dict(zip(columns, row))) for row in zip(*columns.values())])
 

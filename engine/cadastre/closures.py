@@ -29,6 +29,11 @@ class Closure(NamedTuple):
     sd: float = math.nan
     note: str = ""
 
+    @property
+    def ratio(self) -> float:
+        """Perimeter over misclosure. NaN too where the misclosure is only rounding."""
+        return self.perimeter / self.misclosure if self.misclosure > 1e-6 else math.nan
+
 
 class _Sides(NamedTuple):
     """The pieces of boundary between corners, each once. Half-side 2k runs along side k, and 2k + 1 against it."""

@@ -19,10 +19,11 @@ _SPRING = 1e-12  # beside rows of size one
 _PROBES = 6
 
 
-def loose_corners(network: Network, sd_map: float, log: Log) -> np.ndarray:
+def loose_corners(network: Network, sd_map: float, log: Log) -> tuple[np.ndarray, float]:
     """The free stations that can move without changing a dimension, or that are known worse than the map has them.
 
-    Only these are tied to the map. Tying all would add redundancy that is not there, and falsify sigma0.
+    Only these are tied to the map. Tying all would add redundancy that is not there, and falsify sigma0. The second
+    result is the share of the redundancy that comes from the map even so.
     """
     stations, o = network.stations, network.observations
     free = stations.role == Role.FREE
@@ -32,7 +33,7 @@ def loose_corners(network: Network, sd_map: float, log: Log) -> np.ndarray:
     index = unknowns.coordinate[:, :2]
     loose, reached = free & (index[:, 0] < 0), index[:, 0] >= 0
     if not reached.any():
-        return loose
+        return loose, 0.0
     design = linearise(equations, unknowns, initial_state(equations, stations.xyz), None)[1]
     pattern = pattern_of(design)
     positions = np.vstack([stations.xyz[:, :2], np.full((len(network.groups), 2), np.nan)])
@@ -55,5 +56,8 @@ def loose_corners(network: Network, sd_map: float, log: Log) -> np.ndarray:
     prior[index[reached]] += np.where(loose[reached], 1.0, 1e-4)[:, None] / sd_map**2
     factor = factorise(structure, (normal + diags(prior)).tocsr(), None, log.part(0.6, 0.8).tick)
     variance = selected_inverse(factor, log.part(0.8, 1).tick).entries(index[reached], index[reached])
-    loose[reached] |= variance.sum(axis=1) > 2 * sd_map**2
-    return loose
+    spread = variance.sum(axis=1) / sd_map**2
+    weak = ~loose[reached] & (spread > 2)
+    from_map = float(np.sum(2 - spread[loose[reached]]) + weak.sum())
+    loose[reached] |= weak
+    return loose, from_map / max(equations.rows.size + 2 * int(loose[reached].sum()) - unknowns.count, 1)

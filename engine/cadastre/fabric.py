@@ -14,7 +14,8 @@ from ..errors import InputError, counted, listing
 from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.model import Frame
-from .places import match_vertices, places_of, vertices_of
+from ..network.units import MM
+from .places import Places, match_vertices, places_of, vertices_of
 from .plane import (
     Contacts,
     as_xy,
@@ -56,6 +57,7 @@ def move_shapes(shapes: Shapes, labels: list[str], solution: Solution, tolerance
     shapes = _with_arcs_cut(shapes, vertices_of(shapes, frame, labels), frame, min(reach, _ON_LINE))
     points = vertices_of(shapes, frame, labels)
     station = match_vertices(points, shapes.chain, places.before, tolerance)
+    _warn_if_moved(points, places, log)
     nodes, first, node = np.unique(np.where(station < 0, points, places.before[station]), True, True)
     held = station[first] >= 0
     log.tick(0.6)
@@ -93,6 +95,17 @@ def move_shapes(shapes: Shapes, labels: list[str], solution: Solution, tolerance
         float(np.abs(moved - points).max()),
         np.unique(shapes.owner[flipped & (shapes.part >= Part.SHELL)]),
     )
+
+
+def _warn_if_moved(points: np.ndarray, places: Places, log: Log) -> None:
+    shifted = np.abs(places.after - places.before) > 10 * MM
+    tree = tree_of(points)
+    old, new = ((tree.query(as_xy(at[shifted]))[0] < MM).sum() for at in (places.before, places.after))
+    if new > old + 1:
+        log.warn(
+            "The layer fits the adjusted stations better than their places on the map, so it seems to have been moved "
+            "already. Apply a solution only once."
+        )
 
 
 def _contacts(shapes: Shapes, segments: np.ndarray, nodes: np.ndarray, node: np.ndarray, reach: float) -> Contacts:

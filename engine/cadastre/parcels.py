@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +18,19 @@ from ..network.fields import match_fields
 from ..network.model import Frame, make_stations
 from ..network.table import Table
 from ..network.units import FOOT, MM, US_FOOT, Units
-from ..precision.areas import Outlines, areas_and_gradients, by_coordinate, independent_variances
+from ..precision.areas import (
+    Outlines,
+    areas_and_gradients,
+    by_coordinate,
+    carried_gradients,
+    independent_variances,
+    sharp_corners,
+)
 from ..reading.cells import Cells
+from .fabric import move_shapes
 from .places import match_vertices, places_of, vertices_of
 from .plane import as_xy, circles, sums
-from .shapes import Part, Shapes
-from .shifts import shift_field
+from .shapes import Part, Shapes, read_shapes, write_shapes
 
 PARCEL_FIELDS = {
     "name": ("parcel", "parcel_id", "lot", "number", "no", "id"),
@@ -84,9 +92,15 @@ class ParcelAreas:
 
 
 def parcel_areas(
-    table: Table, shapes: Shapes, crs: str, solution: Solution | None, settings: AreaSettings, log: Log
+    table: Table,
+    shapes: Shapes,
+    crs: str,
+    solution: Solution | None,
+    settings: AreaSettings,
+    log: Log,
+    invalid: Sequence[int] = (),
 ) -> ParcelAreas:
-    """`shapes` are in `crs`, which is that of the solution where it has one."""
+    """`shapes` are in `crs`, which is that of the solution where it has one. `invalid` features get no area."""
     if not settings.sd_corner > 0 or not settings.unit > 0:
         raise InputError("The corner sd and the accounting unit must be above zero: no corner is free of error.")
     if not (shapes.part[shapes.chain] == Part.SHELL).any():
@@ -96,28 +110,42 @@ def parcel_areas(
     frame = _frame(shapes, crs, solution, log)
     shapes = _without_circles(shapes)
     points = vertices_of(shapes, frame, labels)
-    adjusted, station = _matched(shapes, points, solution, settings.tolerance, log.part(0, 0.3))
+    drawn = areas_and_gradients(_outlines(shapes, points, np.arange(points.size)), points)[0]
+    if solution is not None and not solution.is_design:
+        shapes = _brought_up_to_date(shapes, labels, solution, settings.tolerance, log.part(0, 0.3))
+        points = vertices_of(shapes, frame, labels)
+    adjusted, station = _matched(shapes, points, solution, settings.tolerance)
     corners, first, corner = np.unique(adjusted, True, True)
     station = station[first]
-    area, gradients = areas_and_gradients(_outlines(shapes, points, corner), corners)
-    drawn = areas_and_gradients(_outlines(shapes, points, np.arange(points.size)), points)[0]
+    outlines = _outlines(shapes, points, corner)
+    area, gradients = areas_and_gradients(outlines, corners)
+    smoothed = carried_gradients(outlines, corners, gradients, (station >= 0) | sharp_corners(outlines, corners))
 
     sd = np.where(station < 0, settings.sd_corner, 0.0)
     variance = np.zeros(len(table))
     if solution is not None:
+        gradients = carried_gradients(outlines, corners, gradients, station >= 0)
         # A weighted station that no observation reaches is as good as it was given.
         idle = (station >= 0) & ~solution.unknowns.involved[station, 0]
         sd[idle] = np.nan_to_num(solution.network.stations.sd[station[idle], :2].max(axis=1), nan=settings.sd_corner)
         functions = by_coordinate(gradients, station, len(solution.network.stations))
         variance = solution.variances(functions, log.part(0.3, 0.9)) * solution.variance_factor
     variance += independent_variances(gradients, sd)
+    drawn_densely = np.flatnonzero(independent_variances(smoothed, sd) > 1.5 * variance)
+    if drawn_densely.size:
+        log.warn(
+            "Every vertex that is no station counts as a corner measured on its own, so the sd is too small where "
+            f"sides are merely drawn with many vertices: {listing([labels[i] for i in drawn_densely], 5, '; ')}. "
+            "Simplify them, or use a solution that holds their ends."
+        )
 
     real = np.delete(np.arange(points.size), shapes.arcs() + 1)
     owner, own = np.divmod(np.unique(shapes.feature[real].astype(np.int64) * corners.size + corner[real]), corners.size)
     count, unmatched = np.bincount(owner, minlength=len(table)), np.bincount(owner[station[own] < 0], None, len(table))
-    empty = ~(area > 0)
+    empty = ~(area > 0) | np.isin(np.arange(len(table)), invalid)
     if empty.any():
-        log.warn(f"Without an area, and so left empty: {listing([labels[i] for i in np.flatnonzero(empty)], 5, '; ')}.")
+        parcels = listing([labels[i] for i in np.flatnonzero(empty)], 12, "; ")
+        log.warn(f"No valid polygon, and so no area: {parcels}. Mend them with Fix geometries.")
     area[empty] = drawn[empty] = variance[empty] = np.nan
     centres = sums(owner, corners[own], len(table)) / np.maximum(count, 1)
     height = _height(solution, settings, frame, log)
@@ -187,8 +215,25 @@ def _outlines(shapes: Shapes, points: np.ndarray, corner: np.ndarray) -> Outline
     return Outlines(corner[start[order]], corner[end[order]], sweep[order], ring, hole, shapes.owner, len(shapes))
 
 
+def _brought_up_to_date(shapes: Shapes, labels: list[str], solution: Solution, tolerance: float, log: Log) -> Shapes:
+    """Parcels whose corners are still at the stations' input places are moved, as the whole map would be."""
+    places, points = places_of(solution), vertices_of(shapes, solution.network.frame, labels)
+    found = match_vertices(points, shapes.chain, np.append(places.after, places.before), tolerance)
+    shifted = np.append(np.tile(np.abs(places.after - places.before) > 1e-4, 2), False)[found]
+    stale = np.bincount(shapes.feature, shifted * np.where(found < places.station.size, -1, 1), len(shapes)) > 0
+    if not stale.any():
+        return shapes
+    log.info(
+        f"{counted(int(stale.sum()), 'parcel')} matched stations at their input places. The field area is that of the "
+        "adjusted corners, and area_drawn that of the polygon."
+    )
+    moved = move_shapes(shapes, labels, solution, tolerance, log.quiet()).shapes
+    both = zip(write_shapes(shapes), write_shapes(moved), stale)
+    return read_shapes([new if chosen else old for old, new, chosen in both], log)
+
+
 def _matched(
-    shapes: Shapes, points: np.ndarray, solution: Solution | None, tolerance: float, log: Log
+    shapes: Shapes, points: np.ndarray, solution: Solution | None, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The adjusted place of each vertex, and its station or -1."""
     if solution is None:
@@ -196,22 +241,8 @@ def _matched(
     places = places_of(solution)
     if not places.station.size:
         raise InputError("The solution has no station adjusted in plan. Use that of a plan network, or the corner sd.")
-    both = np.append(places.after, places.before)
-    found = match_vertices(points, shapes.chain, both, tolerance)
-    place = found % places.station.size
-    adjusted = np.where(found < 0, points, places.after[place])
-    # A parcel that has not been moved yet takes its other vertices along, or it would be bent out of shape.
-    feature = shapes.feature
-    stale = np.unique(feature[np.abs(adjusted - points) > np.abs(both[found] - points) + 1e-4])
-    if stale.size:
-        log.info(
-            f"{counted(stale.size, 'parcel')} matched stations at their input places. The field area is that of the "
-            "adjusted corners, and area_drawn that of the polygon."
-        )
-        others = np.flatnonzero((found < 0) & np.isin(feature, stale))
-        if others.size:
-            adjusted[others] += shift_field(places, tolerance, log).at(points[others])[0]
-    return adjusted, np.where(found < 0, -1, places.station[place])
+    found = match_vertices(points, shapes.chain, places.after, tolerance)
+    return np.where(found < 0, points, places.after[found]), np.where(found < 0, -1, places.station[found])
 
 
 def _height(solution: Solution | None, settings: AreaSettings, frame: Frame, log: Log) -> float:

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
+_GENTLE = math.radians(20)  # a vertex that turns less is a point along a side
+_DRAWN = 3  # so many vertices in a row are a drawn line
+
 
 @dataclass(frozen=True)
 class Outlines:
@@ -40,6 +43,46 @@ def areas_and_gradients(outlines: Outlines, corners: np.ndarray) -> tuple[np.nda
     entries = np.append(outward - longer, outward + longer), (np.tile(outlines.parcel[ring], 2), np.append(start, end))
     gradients = csr_matrix(entries, (outlines.count, corners.size))
     return np.bincount(outlines.parcel, sense * signed, outlines.count), gradients
+
+
+def carried_gradients(outlines: Outlines, corners: np.ndarray, gradients: csr_matrix, ends: np.ndarray) -> csr_matrix:
+    """The gradients when three or more vertices in a row also move with the `ends` on either side of them.
+
+    A stream or an arc is drawn with many points. Left alone, they would take over the ends' share of the area, and
+    their errors would all but cancel.
+    """
+    carried: dict[int, tuple[int, int, float]] = {}
+    for around in _rings(outlines, ~ends):
+        places, twice = np.flatnonzero(ends[around]).tolist(), around.tolist() * 2
+        run = np.append(0, np.cumsum(np.abs(np.diff(corners[twice])))).tolist()
+        for i, j in zip(places, places[1:] + [place + around.size for place in places[:1]]):
+            if j - i > _DRAWN and twice[i] != twice[j]:
+                for k in range(i + 1, j):
+                    carried[twice[k]] = twice[i], twice[j], (run[k] - run[i]) / (run[j] - run[i])
+    a, b, share = np.reshape(list(carried.values()), (-1, 3)).T
+    entries = np.append(1 - share, share), (np.array([*carried, *carried], int), np.append(a, b).astype(int))
+    return gradients + gradients @ csr_matrix(entries, (corners.size, corners.size))
+
+
+def sharp_corners(outlines: Outlines, corners: np.ndarray) -> np.ndarray:
+    """All but the vertices at which every ring runs on nearly straight."""
+    sharp = np.zeros(corners.size, bool)
+    real = outlines.start != outlines.end
+    start, ring = outlines.start[real], outlines.ring[real]
+    sides = corners[outlines.end[real]] - corners[start]
+    before = np.arange(ring.size) - 1
+    opens = np.searchsorted(ring, ring) > before
+    before[opens] = np.searchsorted(ring, ring[opens], "right") - 1
+    sharp[start[np.abs(np.angle(sides / sides[before])) > _GENTLE]] = True
+    return sharp
+
+
+def _rings(outlines: Outlines, among: np.ndarray) -> list[np.ndarray]:
+    """The corners of each ring that has enough of these to make a drawn line."""
+    real = outlines.start != outlines.end
+    start, ring = outlines.start[real], outlines.ring[real]
+    bounds = np.searchsorted(ring, np.arange(outlines.hole.size + 1))
+    return [start[bounds[i] : bounds[i + 1]] for i in np.flatnonzero(np.bincount(ring, among[start]) >= _DRAWN)]
 
 
 def independent_variances(gradients: csr_matrix, sd: np.ndarray) -> np.ndarray:

@@ -115,6 +115,12 @@ def test_an_unmoved_parcel_takes_its_other_vertices_along():
     assert result.unmatched[0] == 2
 
 
+def test_a_moved_parcel_is_not_moved_again_for_one_vertex_at_an_old_place():
+    parcel = Polygon([*GROWN, (0, 100)])
+    result = areas([parcel], moving(SQUARE, GROWN))
+    assert (result.area[0], result.unmatched[0]) == pytest.approx((parcel.area, 1))
+
+
 def test_unmatched_corners_are_counted_and_use_the_corner_sd():
     log = Log()
     result = areas([Polygon(SQUARE)], moving(SQUARE[:3], SQUARE[:3]), log=log, sd_corner=0.2)
@@ -132,6 +138,22 @@ def test_a_corner_that_only_the_map_gives_has_the_maps_sd():
     made = boundary_network(table(rows), control(A=SQUARE[0], B=SQUARE[1]), BoundarySettings(), Log())
     result = areas([Polygon(SQUARE)], adjust_boundaries(made, a_priori=True))
     assert result.sd[0] == pytest.approx(2 * 100 / math.sqrt(2), rel=0.001)
+
+
+def test_points_along_a_side_move_with_its_surveyed_ends():
+    drawn = Polygon([Polygon(SQUARE).exterior.interpolate(step % 400).coords[0] for step in range(7, 407)])
+    result = areas([drawn], moving(SQUARE, SQUARE), sd_corner=0.001)
+    assert result.unmatched[0] == 396
+    assert result.sd[0] == pytest.approx(math.sqrt(2 * (100 * 0.01) ** 2 + 396 * 0.001**2))
+    log = Log()
+    areas([drawn], log=log)
+    assert "drawn with many vertices" in log.warnings[0]
+
+
+def test_a_winding_side_does_not_hide_the_error_of_its_ends():
+    stream = [(100 - 5 * i, 100 + 2 * (-1) ** i) for i in range(1, 20)]
+    result = areas([Polygon([*SQUARE[:3], *stream, SQUARE[3]])], moving(SQUARE, SQUARE, sd=1.0), sd_corner=0.001)
+    assert result.sd[0] == pytest.approx(100 * math.sqrt(2), rel=0.01)
 
 
 def test_repeated_vertices_are_one_corner():
