@@ -23,7 +23,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
-Parameter = QgsProcessingParameterDefinition
+Parameter = Any  # a QgsProcessingParameterDefinition
 TABLE = QgsProcessing.SourceType.TypeVector  # any vector layer, with geometry or without
 GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 POINT = QgsProcessing.SourceType.TypeVectorPoint
@@ -44,7 +44,7 @@ def with_help(parameter: Parameter, help: str) -> Parameter:
 
 def advanced(*parameters: Parameter) -> list[Parameter]:
     for parameter in parameters:
-        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return list(parameters)
 
 

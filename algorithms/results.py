@@ -87,7 +87,7 @@ def write_results(
     solution, outputs = result.solution, run.outputs
     good, sentences = verdict_of(result)
     (run.feedback.pushWarning if good is False else run.feedback.pushInfo)(" ".join(sentences))
-    run.feedback.pushInfo(precision_basis(result))
+    run.feedback.pushInfo(precision_basis(result.solution))
     crs, scale = crs_of(solution.network.frame.crs), sheets.ellipse_scale(result, run.number("ELLIPSE_SCALE"))
     size = f"{100 * solution.settings.confidence:g} % ×{scale:.10g}"
     if outputs.wanted("RESIDUALS"):

@@ -57,7 +57,8 @@ def adjust(network: Network, settings: Settings | None = None, log: Log | None =
         solution, gross = first_solution(network, settings, log.part(0, 0.35 if cleaning else 0.7))
         warn_of_small_sds(network, solution, log)
         check_reduction(solution, log)
-        first, factor, components = solution, np.ones(len(solution.sd)), ()  # type: ignore[var-annotated]
+        first, factor = solution, np.ones(len(solution.sd))
+        components: tuple[Component, ...] = ()
         for turn in range(3 if cleaning and solution.dof else 0):
             part, used = log.part(0.35 + 0.15 * turn, 0.5 + 0.15 * turn), solution.rows.size
             if settings.estimate_variances:

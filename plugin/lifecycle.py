@@ -25,7 +25,11 @@ class TrigpointPlugin:
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider.ID)
             self.provider = None
+        package = __name__.rsplit(".", 2)[0]
         # Looked up, not imported: NumPy may be missing, and then there is no thread to stop.
-        thread = sys.modules.get(f"{__name__.rsplit('.', 2)[0]}.engine.geodesy.proj_thread")
+        thread = sys.modules.get(f"{package}.engine.geodesy.proj_thread")
         if thread:
             thread.shut_down()
+        # QGIS forgets only the modules that it saw imported, so a reload or an upgrade would mix old ones with new.
+        for name in [name for name in sys.modules if f"{name}.".startswith(f"{package}.")]:
+            del sys.modules[name]

@@ -130,7 +130,8 @@ def _own_reading(path: str, sheet: str, log: Log) -> Table:
 
 def _from_features(source: Any, name: str, transform: QgsCoordinateTransform | None, keep: bool, log: Log) -> Source:
     kind, count = QgsWkbTypes.geometryType(source.wkbType()), max(source.featureCount(), 1)
-    rows, ids, shapes, kept = [], [], [], []
+    ids: list[int] = []
+    rows, shapes, kept = [], [], []
     for feature in source.getFeatures(
         QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     ):
@@ -219,7 +220,7 @@ def matching(run: Run, name: str, source: Source) -> np.ndarray | None:
     context = run.algorithm.createExpressionContext(run.parameters, run.context)
     context.setFields(source.features[0].fields() if source.features else source.fields)
     expression.prepare(context)
-    chosen = []
+    chosen: list[bool] = []
     for feature in source.features or _as_features(source):
         context.setFeature(feature)
         value = expression.evaluate(context)

@@ -62,9 +62,9 @@ def loose_pieces(network: Network, unknowns: Unknowns, xyz: np.ndarray) -> list[
             found.setdefault(int(whole[label[members[0]]]), ([], []))[side].append(members)
     piece_of_row = np.where(in_plan, whole[plan[o.at]], np.where(in_height, whole[height[o.at]], -1))
     loose = []
-    for label, (plans, heights) in found.items():
+    for which, (plans, heights) in found.items():
         if _unresisted(Piece(plans, heights, np.zeros(0, int)), unknowns, xyz)[0].shape[2]:
-            loose.append(Piece(plans, heights, np.flatnonzero(piece_of_row == label)))
+            loose.append(Piece(plans, heights, np.flatnonzero(piece_of_row == which)))
     return loose
 
 
@@ -178,7 +178,7 @@ def _datum_mask(
             held = (index[members, axis] < 0).any() or np.isin(o.at[rows], members).any()
             if not held and not chosen[index[members, axis]].any():
                 raise detached(network, members, what)
-            controlled |= held and not axis
+            controlled |= bool(held and not axis)
     if not controlled and not np.isin(stations.roles[piece.stations], (Role.FIXED, Role.WEIGHTED)).any():
         log.warn("The datum stations are too few to orient the network, so every station serves as one.")
         return everyone

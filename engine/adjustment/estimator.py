@@ -62,13 +62,14 @@ def estimate(
     start: np.ndarray | Solution,
     log: Log,
     reweighting: Reweighting | None = None,
+    most_iterations: int = MOST_ITERATIONS,
 ) -> Solution:
     """Adjusts a prepared network from coordinates, or from a solution of the same stations and rows."""
     with one_blas_thread():
         problem, state, structure = _set_up(network, settings, start, None)
         curvature, refreshed, last_move, last = None, None, math.inf, None
         reach = np.nanmax(sight_lengths(network, state.xyz, problem.equations.rows), initial=0.0) / EARTH_RADIUS
-        for iteration in range(MOST_ITERATIONS):
+        for iteration in range(most_iterations):
             part = log.part(1 - 0.6**iteration, 1 - 0.6 ** (iteration + 1))
             if refreshed is None or _farthest(state.xyz - refreshed) * reach > SETTLED:
                 curvature, refreshed = _curvature(problem, state), state.xyz
@@ -89,7 +90,7 @@ def estimate(
     sizes = np.abs(moves).max(axis=1)
     moving = np.argsort(-sizes)[: int((sizes >= 0.1 * move).sum())]
     amount = network.units.amount(move, False)
-    raise _not_converging(network.names(moving), f"after {MOST_ITERATIONS} iterations they still move by {amount}")
+    raise _not_converging(network.names(moving), f"after {most_iterations} iterations they still move by {amount}")
 
 
 def evaluate(

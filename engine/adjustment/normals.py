@@ -25,7 +25,7 @@ _SUSPICIOUS_PIVOT = 1e-7
 
 @dataclass(frozen=True)
 class Normals:
-    """Held rows are in the normal matrix with an ordinary weight, and then met exactly through their Schur complement."""
+    """Held rows are in the matrix with an ordinary weight, and then met exactly through their Schur complement."""
 
     design: csr_matrix  # whitened
     held: np.ndarray

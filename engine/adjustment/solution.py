@@ -76,7 +76,7 @@ class Solution:
         return points[a] + points[b] - cross - cross.transpose(0, 2, 1)
 
     def variances(self, gradients: csr_matrix, log: Log | None = None) -> np.ndarray:
-        """Of any linear functions of the coordinates. Column 3·station + axis of a row is its derivative by that one."""
+        """Of linear functions of the coordinates, one a row, with the derivatives in column 3·station + axis."""
         index = self.unknowns.coordinate.ravel()
         columns = np.flatnonzero(index >= 0)
         choose = csr_matrix((np.ones(columns.size), (columns, index[columns])), (index.size, self.unknowns.count))

@@ -41,7 +41,7 @@ def save_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
 
 def solution_bytes(solution: Solution) -> bytes:
     network = solution.network
-    parts = {
+    parts: dict[str, Any] = {
         "stations": network.stations,
         "observations": network.observations,
         "correlations": network.correlations,

@@ -11,7 +11,7 @@ from .potentials import Edges, potentials
 
 
 def carry_heights(network: Network, measured: Measured, xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Heights, and a label for the stations that are tied together. Only those of label 0 are tied to a known height."""
+    """Heights, and a label shared by stations that are tied together. Label 0 is tied to a known height."""
     o = network.observations
     levelled, zenith = (np.flatnonzero(o.enabled & is_kind(o.kind, kind)) for kind in ("dh", "zenith"))
     line, angle = measured.fore[zenith], o.value[zenith]

@@ -19,7 +19,6 @@ LOCAL_ORIGIN = 1000 + 1000j
 class Placing:
     place: dict[int, complex]
     forks: list[list[Figure]]  # alternatives that fit equally well
-    arbitrary: bool  # some part was put down without being tied
 
 
 def place_stations(
@@ -31,7 +30,7 @@ def place_stations(
         _register(figure, parts, parts_at)
     world = Growth(Figure({}, {NORTH: 1 + 0j}, 1.0), Sights(lines, count), parts, parts_at, wanted, len(wanted), log)
     world = replace(world, hints=hints)
-    place, arbitrary = world.figure.place, False
+    place = world.figure.place
     forks = grow(world, add(world, Figure(known)))
     explored: set[tuple[int, bool]] = set()
     while len(place) < len(wanted):
@@ -42,11 +41,11 @@ def place_stations(
         if len(place) == before:
             for options in _untied(world, count):
                 if len(options) > 1:
-                    return Placing(place, [options], True)
-                forks, arbitrary = grow(world, add(world, options[0]) + forks), arbitrary or bool(before)
+                    return Placing(place, [options])
+                forks = grow(world, add(world, options[0]) + forks)
         if len(place) == before:
             break
-    return Placing(place, [options for fork in forks if len(options := alternatives(world, fork)) > 1], arbitrary)
+    return Placing(place, [options for fork in forks if len(options := alternatives(world, fork)) > 1])
 
 
 def _register(figure: Figure, parts: list[Figure], parts_at: dict[int, list[int]]) -> None:

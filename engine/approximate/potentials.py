@@ -46,7 +46,8 @@ def potentials(edges: Edges, count: int) -> tuple[np.ndarray, np.ndarray]:
         outvoted = edge[_outvoted(edges, bad, parent, edge[child])] if bad.sum() > 1 else child[:0]
         if not outvoted.size:
             break
-        cost[outvoted] += edges.tolerance.sum()
+        # Unequal, so that where one of two such edges is needed, only one is taken.
+        cost[outvoted] += edges.tolerance.sum() * np.arange(1, outvoted.size + 1)
     return label, best
 
 

@@ -132,7 +132,7 @@ def _by_trial(network: Network, needed: np.ndarray, xyz: np.ndarray, log: Log) -
                 "observations do not determine them, or not step by step. Give some of them a rough position.",
                 network.names(members),
             )
-        fits, _ = try_cluster(network, xyz, missing & (label == which)[:, None], log)
+        fits = try_cluster(network, xyz, missing & (label == which)[:, None], log)
         if len(fits) > 1:
             apart = np.nan_to_num(np.abs(fits[0] - fits[1])).max(axis=1)
             moving = np.argsort(-apart)[: int((apart > 0.01 * apart.max()).sum())]

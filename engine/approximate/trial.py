@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..adjustment.equations import compute, initial_state, linearise, make_equations
+from ..adjustment.estimator import sight_lengths
 from ..adjustment.unknowns import find_unknowns
 from ..log import Log
 from ..network.kinds import IN_HEIGHT, IN_PLAN, Space, in_space
@@ -17,10 +18,10 @@ from .loci import clearly_better
 MOST_STATIONS = 40
 
 
-def try_cluster(network: Network, xyz: np.ndarray, missing: np.ndarray, log: Log) -> tuple[list[np.ndarray], bool]:
+def try_cluster(network: Network, xyz: np.ndarray, missing: np.ndarray, log: Log) -> list[np.ndarray]:
     """Coordinates with the `missing` ones filled in: the best fit, and a second if it fits as well.
 
-    Also whether the observations determine them. If not, the one result is just a place that fits.
+    Where the observations do not determine them, the one result is just a place that fits.
     """
     small, members = _around(network, xyz, missing)
     start, free = xyz[members], missing[members]
@@ -53,9 +54,12 @@ def try_cluster(network: Network, xyz: np.ndarray, missing: np.ndarray, log: Log
         if not attempt:
             generic = linearise(equations, unknowns, replace(state, xyz=guess), None)[1].toarray() / rough[:, None]
             determined = np.linalg.matrix_rank(generic * size, 1e-9) == unknowns.count
-        fits.append((float(np.sum(np.abs(misfit) * rough / sd)), attempt, state.xyz))
         if not determined and attempt > 1:
             break
+        # A station on top of its target fits any direction.
+        collapsed = (sight_lengths(small, state.xyz, equations.rows[equations.angular]) < 1e-4 * spread).any()
+        cost = np.inf if collapsed else float(np.sum(np.abs(misfit) * rough / sd))
+        fits.append((cost, attempt, guess if collapsed else state.xyz))
     fits.sort()
     least, _, best = fits[0]
     rivals = [
@@ -68,7 +72,7 @@ def try_cluster(network: Network, xyz: np.ndarray, missing: np.ndarray, log: Log
     for found in [best, *rivals[:1]]:
         results.append(xyz.copy())
         results[-1][members] = found
-    return results, bool(determined)
+    return results
 
 
 def _around(network: Network, xyz: np.ndarray, missing: np.ndarray) -> tuple[Network, np.ndarray]:

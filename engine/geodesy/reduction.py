@@ -144,7 +144,7 @@ def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, 
     if not network.frame.grid and in_space(o.kind[o.enabled], Space.TRUE).any():
         log.warn("The stations have no CRS, so true azimuths are taken as grid bearings.")
     if earth is None:
-        return "None: the observations are adjusted on a plane, as they are."
+        return "None. The observations are adjusted on a plane, as they are."
     refraction = f"curvature and refraction (k = {reduction.refraction:g})"
     sentences = []
     if reduction.mode == Mode.CURVATURE:

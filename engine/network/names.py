@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..log import Log
 from .model import Network
 
 _LOOK_ALIKE = str.maketrans("oilавсекмнорстх", "011abcekmh0pctx", " _-")
+_NUMBER = re.compile(r"\d{1,15}\.\d{1,9}")
 _MOST = 12
 
 
@@ -49,6 +52,21 @@ def warn_of_stray_names(network: Network, log: Log) -> None:
         log.warn(f"The name {stray_name(network, station)}")
     if doubtful.size > _MOST:
         log.warn(f"More names occur once or resemble another: {listing(network.names(doubtful[_MOST:]))}.")
+
+
+def whole_number_twins(new: Sequence[str], listed: Sequence[str], log: Log) -> dict[str, str]:
+    """New names such as '7.0' beside a '7': a numeric column that was saved as text. Not where '7.1' is a name too."""
+    pointed = {name: float(name) for name in [*listed, *new] if "." in name and _NUMBER.fullmatch(name)} if new else {}
+    if not all(value.is_integer() for value in pointed.values()):
+        return {}
+    plain, fresh, twins = {*listed, *new}, set(new), {}
+    for name, whole in ((name, str(int(value))) for name, value in pointed.items()):
+        if whole in plain and (name in fresh or whole in fresh):
+            twins.update({name: whole} if name in fresh else {whole: name})
+    if twins:
+        pairs = [f"'{name}' as '{twin}'" for name, twin in twins.items()]
+        log.warn(f"Names that are the same whole number are read as one station: {listing(pairs, 5)}.")
+    return {name: twins.get(twin, twin) for name, twin in twins.items()}
 
 
 def _skeleton(name: str) -> str:

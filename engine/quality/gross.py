@@ -15,14 +15,14 @@ from ..adjustment.solution import Solution
 from ..approximate.start import starting_coordinates
 from ..errors import TrigpointError, listing
 from ..log import Log
-from ..network.graph import involved
+from ..network.graph import involved, touched
 from ..network.model import Network, Role
 from .reliability import reliability_of
 
 _GROSS = 0.002  # radians, or a share of the sight
 _SIGMA0 = 10.0
 _TRIALS = 60  # explanations tried one by one
-_TRIAL_WORK = 150_000  # their number times the observations
+_TRIAL_WORK = 60_000  # their number times the observations
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,12 @@ class Explanation:
         return listing(texts, 6, "; ")
 
 
-def attempt(network: Network, settings: Settings, log: Log, afresh: bool = True) -> Solution | None:
-    """An adjustment that says nothing, and gives None where it fails."""
+def attempt(network: Network, settings: Settings, log: Log, patience: int = 8) -> Solution | None:
+    """An adjustment from computed coordinates that says nothing, and gives None where it does not settle soon."""
     log = log.quiet()
     try:
-        return estimate(network, settings, starting_coordinates(network, log, settings.reduction, afresh), log)
+        start = starting_coordinates(network, log, settings.reduction, True)
+        return estimate(network, settings, start, log, most_iterations=patience)
     except TrigpointError:
         return None
 
@@ -73,23 +74,30 @@ def _relative(network: Network, xyz: np.ndarray, rows: np.ndarray, misfit: np.nd
 
 def explain(network: Network, settings: Settings, bent: Solution | None, log: Log) -> Explanation | None:
     """`bent` is the solution with the errors in it, where there is one."""
+    o = network.observations
+    suspicion = np.zeros(len(o))
     try:
         start = starting_coordinates(network, log.quiet(), settings.reduction, True)
     except TrigpointError:
-        if bent is None and np.isnan(network.stations.xyz[involved(network)]).any():
-            return _by_leaving_out(network, settings, None, np.zeros(len(network.observations)), log)
         start = bent.xyz if bent else network.stations.xyz
-    equations = make_equations(network, np.flatnonzero(network.observations.enabled))
-    misfit = equations.residuals(compute(equations, initial_state(equations, start), None))
-    suspicion = np.zeros(len(network.observations))
-    suspicion[equations.rows] = _relative(network, start, equations.rows, misfit)
+    if np.isnan(start[involved(network)]).any():
+        return _by_leaving_out(network, settings, None, suspicion + 1e-9, _TRIALS, log)
     robust = _by_reweighting(network, settings, start, log.part(0, 0.4))
     if robust:
-        suspicion[list(robust.rows)] += 100
-    elif bent:
+        # Only what the errors touch can rival them, and only where the network is weak there.
+        near = np.append(touched(network, np.array(robust.rows)), False)
+        weak = reliability_of(robust.solution, log.quiet(), False).redundancy < 0.1
+        suspicion[(near[o.at] | near[o.to] | near[o.back] | (robust.solution.dof < 10)) & weak] = 1.0
+        suspicion[list(robust.rows)] = 2.0
+        count = min(_TRIALS, int((suspicion > 0).sum())) if len(robust.rows) < 20 else 1
+        return _by_leaving_out(network, settings, bent, suspicion, count, log.part(0.4, 1)) or robust
+    equations = make_equations(network, np.flatnonzero(o.enabled))
+    misfit = equations.residuals(compute(equations, initial_state(equations, start), None))
+    suspicion[equations.rows] = _relative(network, start, equations.rows, misfit)
+    if bent:
         sizes = np.nan_to_num(np.abs(reliability_of(bent, log.quiet(), False).w))
         suspicion = suspicion / (suspicion.max() or 1.0) + sizes / (sizes.max() or 1.0)
-    return _by_leaving_out(network, settings, bent, suspicion, log.part(0.4, 1)) or robust
+    return _by_leaving_out(network, settings, bent, suspicion + 1e-9, _TRIALS, log.part(0.4, 1))
 
 
 def _fits(solution: Solution | None, bent: Solution | None) -> bool:
@@ -122,10 +130,9 @@ def _by_reweighting(network: Network, settings: Settings, start: np.ndarray, log
 
 
 def _by_leaving_out(
-    network: Network, settings: Settings, bent: Solution | None, suspicion: np.ndarray, log: Log
+    network: Network, settings: Settings, bent: Solution | None, suspicion: np.ndarray, count: int, log: Log
 ) -> Explanation | None:
-    count = min(_TRIALS, _TRIAL_WORK // len(network.observations))
-    trials = list(_trials(network, suspicion, count))
+    trials = list(_trials(network, suspicion, min(count, _TRIAL_WORK // len(network.observations))))
     found = []
     for index, (rows, station, trial) in enumerate(trials):
         solution = attempt(trial, settings, log.part(index / len(trials), (index + 1) / len(trials)))
@@ -156,7 +163,7 @@ def _trials(
         yield group, None, network.without(list(group))
     control = np.isin(stations.roles, (Role.FIXED, Role.WEIGHTED)) & involved(network)
     strain = sum(np.bincount(end + 1, suspicion, len(stations) + 1)[1:] for end in (o.at, o.to, o.back))
-    for station in [s for s in np.argsort(-strain, kind="stable") if control[s].any()][: max(1, count // 4)]:
+    for station in [s for s in np.argsort(-strain, kind="stable") if control[s].any() and strain[s]][: 2 + count // 4]:
         role, role_h = stations.role.copy(), stations.role_h.copy()
         for axis, roles in ((0, role), (2, role_h)):
             roles[station] = Role.FREE if control[:, axis].sum() > 1 else roles[station]

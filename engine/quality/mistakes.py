@@ -20,11 +20,16 @@ from ..network.values import unpack_degrees
 from .gross import attempt
 
 
-def other_reading(network: Network, settings: Settings, bent: Solution | None, log: Log) -> str:
-    """How the data fit far better, in words, or ''. `network` is as it was read, with its weighted control added."""
+def other_reading(given: Network, prepared: Network, settings: Settings, bent: Solution | None, log: Log) -> str:
+    """How the data fit far better, in words, or ''."""
+    # Preparing turns second-face zenith angles, and in the wrong unit it turns the wrong ones.
+    added = prepared.observations.value[len(given.observations) :]
+    network = prepared.with_observations(value=np.append(given.observations.value, added))
     best, least = "", min(bent.sigma0 / 10, 30.0) if bent else 30.0
     for advice, trial in _readings(network):
-        solution = attempt(trial, settings, log)
+        o = trial.observations
+        value = np.where(is_kind(o.kind, "zenith") & (o.value > math.pi), math.tau - o.value, o.value)
+        solution = attempt(trial.with_observations(value=value), settings, log)
         if solution and solution.sigma0 < least:
             best, least = f"The data fit far better (sigma0 {solution.sigma0:.2f}) if {advice}.", solution.sigma0
     return best
@@ -37,8 +42,7 @@ def _readings(network: Network) -> Iterator[tuple[str, Network]]:
     def with_angles(values: np.ndarray) -> Network:
         value = o.value.copy()
         value[angular] = values
-        second_face = is_kind(o.kind, "zenith") & (value > math.pi)
-        return network.with_observations(value=np.where(second_face, math.tau - value, value))
+        return network.with_observations(value=value)
 
     if angular.any():
         written = o.value[angular] / units.angle_size

@@ -107,7 +107,7 @@ def _nearby(solution: Solution, pull: csr_matrix, spread: np.ndarray) -> np.ndar
 
 
 def absorbed(solution: Solution, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """If the values in use grow by `change`: the weighted part of it that the residuals take, and the unknowns' step."""
+    """If the values in use grow by `change`: the weighted part that the residuals take, and the unknowns' step."""
     weighting = solution.weighting
     step = solution.covariance.times(solution.design.T @ weighting.weigh(change))
     return weighting.weigh(change - solution.design @ step), step

@@ -20,53 +20,64 @@ from .mistakes import other_reading
 def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Solution, tuple[int, ...]]:
     """Also the rows with a gross error. They are left out of the solution unless blunders are only flagged."""
     network = prepare(given, settings.free, log)
-    solution, failure = None, None
     try:
         start = starting_coordinates(network, log.part(0, 0.2), settings.reduction)
         solution = estimate(network, settings, start, log.part(0.2, 0.95))
-    except AmbiguityError:
-        raise
-    except (ConvergenceError, NetworkError) as error:
-        failure = error
-    if solution and not (solution.sigma0 > 5 or is_gross(solution)):
-        return solution, ()
+    except (ConvergenceError, NetworkError) as failure:
+        return _after_failure(given, network, settings, failure, log.part(0.5, 1))
     log = log.part(0.95, 1)
-    stations = network.stations
-    if (np.isin(stations.roles, (Role.FREE, Role.DATUM)) & involved(network) & ~np.isnan(stations.xyz)).any():
-        second = attempt(network, settings, log)
-        if second and (solution is None or second.pvv < solution.pvv / 2):
-            log.warn("The given positions of free stations led astray, so starting coordinates were computed afresh.")
-            solution, failure = second, None
-    if solution and not solution.sigma0 > 30 and not is_gross(solution):
-        return solution, ()
-    if failure and not isinstance(failure, ConvergenceError) and _is_loose(network, settings, log):
-        raise failure
-    as_read = network.with_observations(value=np.append(given.observations.value, _added(network, given)))
-    advice = other_reading(as_read, settings, solution, log)
-    found = None if advice or (solution and not is_gross(solution)) else explain(network, settings, solution, log)
-    if found:
-        return _with_gross_error(network, settings, found, log)
-    if solution is None:
-        raise type(failure or ConvergenceError(""))(f"{advice} {failure}".strip(), getattr(failure, "stations", ()))
-    if advice:
-        log.warn(advice)
+    if solution.sigma0 > 5:
+        solution = _afresh(network, settings, solution.pvv, log) or solution
+    if solution.sigma0 > 30 or is_gross(solution):
+        advice = other_reading(given, network, settings, solution, log)
+        if advice:
+            log.warn(advice)
+        elif is_gross(solution) and (found := explain(network, settings, solution, log)):
+            return _with_gross_error(network, settings, found, log)
     return solution, ()
 
 
-def _added(network: Network, given: Network) -> np.ndarray:
-    return network.observations.value[len(given.observations) :]
+def _after_failure(
+    given: Network, network: Network, settings: Settings, failure: TrigpointError, log: Log
+) -> tuple[Solution, tuple[int, ...]]:
+    if failure.rows:
+        raise failure
+    loose = _looseness(network, settings, log)
+    if loose or isinstance(failure, AmbiguityError):
+        raise loose or failure
+    solution = _afresh(network, settings, np.inf, log)
+    if solution and not is_gross(solution):
+        return solution, ()
+    advice = other_reading(given, network, settings, solution, log)
+    found = None if advice else explain(network, settings, solution, log)
+    if found:
+        return _with_gross_error(network, settings, found, log)
+    raise type(failure)(f"{advice} {failure}".strip(), failure.stations)
 
 
-def _is_loose(network: Network, settings: Settings, log: Log) -> bool:
-    """Whether the network fails wherever its stations stand, and not just where a gross error has put them."""
-    o, xyz = network.observations, network.stations.xyz
-    anywhere = np.nan_to_num(np.nanmean(np.vstack([xyz, np.where(np.isnan(xyz).all(axis=0), 0, np.nan)]), axis=0))
-    scattered = np.where(np.isnan(xyz), anywhere + np.random.default_rng(0).normal(0, 300, xyz.shape), xyz)
+def _afresh(network: Network, settings: Settings, pvv: float, log: Log) -> Solution | None:
+    """A better solution from computed starting coordinates, where the user's rough ones were the start."""
+    stations = network.stations
+    if not (np.isin(stations.roles, (Role.FREE, Role.DATUM)) & involved(network) & ~np.isnan(stations.xyz)).any():
+        return None
+    solution = attempt(network, settings, log, 25)
+    if solution is None or not solution.pvv < pvv / 2:
+        return None
+    log.warn("The given positions of free stations led astray, so starting coordinates were computed afresh.")
+    return estimate(network, settings, solution.xyz, log)
+
+
+def _looseness(network: Network, settings: Settings, log: Log) -> NetworkError | None:
+    """What the network lacks wherever its stations stand, and not just where a gross error has put them."""
+    xyz = network.stations.xyz
+    centre = [axis[~np.isnan(axis)].mean() if not np.isnan(axis).all() else 0.0 for axis in xyz.T]
+    scattered = np.where(np.isnan(xyz), centre + np.random.default_rng(0).normal(0, 300, xyz.shape), xyz)
+    design = network.with_observations(value=np.full(len(network.observations), np.nan))
     try:
-        evaluate(network.with_observations(value=np.full(len(o), np.nan)), settings, scattered, log.quiet())
-    except TrigpointError:
-        return True
-    return False
+        evaluate(design, settings, scattered, log.quiet())
+    except NetworkError as error:
+        return error
+    return None
 
 
 def _with_gross_error(

@@ -39,7 +39,7 @@ def rank_suspects(solution: Solution, reliability: Reliability, log: Log, most: 
     size, test = np.nan_to_num(np.abs(reliability.w)), global_test(solution)
     count = min(most, int(reliability.outlier.sum())) or (5 if test and not test.passed else 0)
     rows, suspects = solution.rows, []
-    place = np.argsort(-size[rows], kind="stable")[:count] if count else []
+    place = np.argsort(-size[rows], kind="stable")[:count] if count else rows[:0]
     for i in (i for i in place if size[rows[i]] > 0):
         log.tick()
         w, sd = np.nan_to_num(reliability.w[rows]), np.nan_to_num(reliability.sd_blunder[rows])

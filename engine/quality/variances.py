@@ -52,11 +52,11 @@ def estimate_variances(
     factor = np.ones(len(given.groups))
     usable = o.enabled & ~o.held
     factor[o.group[usable]] = solution.sd[usable] / given_sd[usable]
-    estimable, last = None, np.zeros(factor.size)
+    estimable, last = np.zeros(factor.size, bool), np.zeros(factor.size)
     for turn in range(_ROUNDS + 1):
         part = log.part(1 - 0.8**turn, 1 - 0.8 ** (turn + 1))
         count, share, misfit = group_misfits(solution, reliability_of(solution, part.part(0, 0.5), False).redundancy)
-        estimable = share >= _LEAST_REDUNDANCY if estimable is None else estimable
+        estimable = estimable if turn else share >= _LEAST_REDUNDANCY
         step = np.where(estimable, np.log(np.maximum(misfit, 1e-12) / np.maximum(share, 1e-12)) / 2, 0.0)
         step[(factor <= _LEAST_FACTOR) & (step < 0)] = 0.0
         if np.abs(step).max() < 5e-4:

@@ -14,7 +14,7 @@ from ..log import Log
 from ..network.fields import CORRELATION_FIELDS, match_fields
 from ..network.kinds import CODE, KINDS
 from ..network.model import Correlations, Extra, Frame, Network, Stations, join, make_observations, make_stations
-from ..network.names import warn_of_stray_names
+from ..network.names import warn_of_stray_names, whole_number_twins
 from ..network.table import Table
 from ..network.units import Units
 from .cells import Cells
@@ -69,9 +69,14 @@ def link_network(
     kind, source = columns.pop("kind"), columns["source"]
 
     index = {"": -1, **stations.index()}
-    ends = np.array([index.setdefault(name, len(index) - 1) for name in columns.pop("ends").ravel().tolist()])
+    named = columns.pop("ends").ravel().tolist()
+    new = [name for name in dict.fromkeys(named) if name not in index]
+    twins = whole_number_twins(new, list(index), log)
+    new = [name for name in new if name not in twins]
+    index.update(zip(new, range(len(stations), len(stations) + len(new))))
+    index.update({name: index[twin] for name, twin in twins.items()})
+    ends = np.fromiter(map(index.__getitem__, named), np.int32, len(named))
     at, to, back = ends.reshape(-1, 3).T
-    new = list(index)[len(stations) + 1 :]
     everyone = join(stations, make_stations(new, np.full((len(new), 3), np.nan), row=-1))
 
     type_names = np.array(list(CODE), object)[kind]

@@ -32,7 +32,7 @@ def read_stations(table: Table, units: Units, log: Log, fixed: np.ndarray | None
         raise InputError(f"The station layer '{table.name}' is empty. Add stations, or select some.")
     cells = Cells(table, match_fields(table, STATION_FIELDS, log))
     names = _names(cells, log)
-    xyz = np.column_stack([_plan(cells), _heights(cells) * units.length_size])
+    xyz = np.column_stack([_plan(cells, log), _heights(cells) * units.length_size])
     role, role_h = _roles(cells, xyz, fixed)
     sd = np.full(xyz.shape, np.nan)
     for axis, meaning in enumerate(("sd_east", "sd_north", "sd_height")):
@@ -52,7 +52,7 @@ def _names(cells: Cells, log: Log) -> np.ndarray:
     return names
 
 
-def _plan(cells: Cells) -> np.ndarray:
+def _plan(cells: Cells, log: Log) -> np.ndarray:
     table = cells.table
     plan = np.full((len(table), 2), np.nan)
     if table.points is not None and not ("east" in table.overrides and "north" in table.overrides):
@@ -64,7 +64,16 @@ def _plan(cells: Cells) -> np.ndarray:
             f"'{table.name}' has fields x and y, but x is east in some countries and north in others. Choose the "
             "east and north fields under the advanced parameters, or rename them to east and north."
         )
-    plan[empty] = np.column_stack([cells.numbers("east", empty), cells.numbers("north", empty)])[empty]
+    written = np.column_stack([cells.numbers(meaning, strict=empty) for meaning in ("east", "north")])
+    plan[empty] = written[empty]
+    # Small numbers may be degrees, where a ten-thousandth is metres.
+    differing = np.flatnonzero((np.abs(written - plan) > np.where(np.abs(plan) > 360, 2e-3, 1e-4)).any(axis=1))
+    if differing.size:
+        log.warn(
+            f"'{table.name}', rows {listing([table.rows[i] for i in differing])}: the fields east and north differ "
+            "from the point's position, and the position is used. To use the fields, choose both under the advanced "
+            "parameters."
+        )
     for axis, (meaning, other) in enumerate((("east", "north"), ("north", "east"))):
         lone = ~np.isnan(plan[:, axis]) & np.isnan(plan[:, 1 - axis])
         cells.refuse(lone, meaning, f"has no {other} beside it. Give both coordinates, or neither")

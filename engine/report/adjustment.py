@@ -104,15 +104,15 @@ def settings_section(result: Result) -> Html:
     datum = f"a defect of {solution.defect}, taken up by least shifts of the datum stations"
     effect = "any station" if result.reliability.effect_everywhere else "the observation's own stations"
     pairs = [
-        ("Observation layers", ", ".join(network.sources)),
+        ("Read from", ", ".join(network.sources)),
         ("Stations", "; ".join(roles)),
         ("Observations", "; ".join([kinds, *aside])),
         ("Unknowns", f"{solution.unknowns.count:,}, leaving {counted(solution.dof, 'degree')} of freedom"),
         ("Datum", datum if solution.defect else "from the control"),
         ("CRS", network.frame.name or "none"),
-        ("Reduction", result.reduction),
+        ("Reduction", result.reduction[0].lower() + result.reduction[1:]),
         ("Sds", f"as given; where empty, {weights}" if np.isnan(o.sd[o.enabled & ~o.held]).any() else "as given"),
-        ("Precision", precision_basis(result)),
+        ("Precision", precision_basis(solution)),
         (
             "Outliers",
             solution.dof
@@ -186,9 +186,9 @@ def _residuals(result: Result) -> Html:
     headers = ["Obs", "Type", "From", "To", *(header for header, _ in layout.values())]
     order = "The least checked first" if design else "The worst first"
     remark = (
-        f"{order}{'' if rows.size == len(o) else f': {rows.size} of {len(o):,}'}. Values are in {units.length_symbol} or "
-        f"{units.angle_symbol}; residuals, sds and mdb in mm or {units.small_angle_symbol}; effects in mm. r is the "
-        "redundancy number" + ("." if design else ", and w the residual over its own sd.")
+        f"{order}{'' if rows.size == len(o) else f': {rows.size} of {len(o):,}'}. Values are in "
+        f"{units.length_symbol} or {units.angle_symbol}; residuals, sds and mdb in mm or {units.small_angle_symbol}; "
+        "effects in mm. r is the redundancy number" + ("." if design else ", and w the residual over its own sd.")
     )
     table = html.table(headers, zip(part["obs"], kinds, part["from"], targets, *cells), part["outlier"])
     return html.section("Observations" if design else "Residuals", html.note(remark), table)

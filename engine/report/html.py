@@ -13,7 +13,8 @@ from .. import __version__
 from ..log import Log
 
 _STYLE = """
-body{font:14px/1.45 system-ui,"Segoe UI","DejaVu Sans",sans-serif;color:#1c2430;max-width:60em;margin:2em auto;padding:0 1em}
+body{font:14px/1.45 system-ui,"Segoe UI","DejaVu Sans",sans-serif;color:#1c2430}
+body{max-width:60em;margin:2em auto;padding:0 1em}
 h1{font-size:1.6em;margin:0}h2{font-size:1.15em;margin:1.6em 0 .4em;border-bottom:1px solid #c8cfd8;break-after:avoid}
 .by,.note{color:#566172;font-size:.9em}.by{margin:.2em 0 1em}
 .verdict{padding:.6em 1em;border-left:6px solid #7a8699;background:#f1f3f6;margin:1em 0}.verdict p{margin:.25em 0}
@@ -47,7 +48,8 @@ def page(title: str, *parts: object) -> str:
     stamp = f"Trigpoint {__version__}, {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
     body = "\n".join(markup(part) for part in (tag("h1", title), tag("p", stamp, css="by"), *parts) if part)
     return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width">'
         f"{tag('title', title)}<style>{_STYLE}</style></head>\n<body>\n{body}\n</body></html>\n"
     )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..adjustment.solution import Solution
 from ..errors import counted
 from ..pipeline import Result
 from ..precision.ellipses import multiplier
@@ -69,12 +70,11 @@ def _weakest(result: Result) -> str:
     sizes = (result.ellipses.major, np.sqrt(np.maximum(result.covariances[:, 2, 2], 0.0)))
     for size, what in zip(map(np.nan_to_num, sizes), ("position", "height")):
         if size.any():
-            parts.append(f"in {what} {names[np.argmax(size)]}, with {units.amount(size.max(), False)}")
-    return f"The weakest station is {'; '.join(parts)} (one sigma)." if parts else ""
+            parts.append(f"in {what} is {names[np.argmax(size)]}, with {units.amount(size.max(), False)}")
+    return f"The weakest station {'; the weakest '.join(parts)} (one sigma)." if parts else ""
 
 
-def precision_basis(result: Result) -> str:
-    solution = result.solution
+def precision_basis(solution: Solution) -> str:
     variance = f"a posteriori, scaled by sigma0 = {solution.sigma0:.3f}" if solution.a_posteriori else "a priori"
     distribution = f"F with 2 and {solution.dof} degrees of freedom" if solution.a_posteriori else "chi-square"
     return (

@@ -47,7 +47,7 @@ class Factor:
 def factorise(
     structure: Structure, matrix: csr_matrix, scale: np.ndarray | None = None, tick: Tick = no_tick
 ) -> Factor:
-    """`matrix` is symmetric and lies within the analysed pattern. Pivots are judged against `scale`, or its diagonal."""
+    """`matrix` is symmetric and within the analysed pattern. Pivots are judged against `scale`, or its diagonal."""
     upper = structure.upper(matrix)
     scale = (matrix.diagonal() if scale is None else scale)[structure.order]
     scale = np.where(scale > 0, scale, 1.0)

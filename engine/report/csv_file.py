@@ -1,0 +1,33 @@
+"""Columns as CSV text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from typing import Any
+
+import numpy as np
+
+from .sheets import Sheet
+
+_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*$)")
+
+
+def csv_text(sheet: Sheet) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(sheet.columns)
+    writer.writerows(zip(*(_texts(np.asarray(column)) for column in sheet.columns.values())))
+    return buffer.getvalue()
+
+
+def _texts(column: np.ndarray) -> list[Any]:
+    if column.dtype.kind == "b":
+        return np.where(column, "yes", "no").tolist()
+    if column.dtype.kind == "f":
+        return ["" if text == "nan" else text for text in map("%.13g".__mod__, column.round(10).tolist())]
+    # A spreadsheet would run a name such as =A1 as a formula; the apostrophe keeps it text.
+    cells = column.tolist()
+    guarded = {cell: f"'{cell}" for cell in set(cells) if isinstance(cell, str) and _FORMULA.match(cell)}
+    return [guarded.get(cell, cell) for cell in cells] if guarded else cells

@@ -1,0 +1,155 @@
+"""Starting coordinates: each construction, mirror images, and gross errors that must not spoil them."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support.cases import load_case
+from support.simulate import build, mesh, noisy, with_error, with_rough_positions
+from trigpoint.engine.adjustment.control import prepare
+from trigpoint.engine.approximate.start import known_coordinates, starting_coordinates
+from trigpoint.engine.errors import AmbiguityError, NetworkError
+from trigpoint.engine.log import Log
+from trigpoint.engine.network.graph import involved
+from trigpoint.engine.network.kinds import is_kind
+from trigpoint.engine.pipeline import adjust
+
+POINTS = {"A": (0, 0), "B": (400, 30), "C": (180, 520), "P": (150, 190), "Q": (310, 240), "R": (520, 330)}
+
+
+def sights(text):
+    """'direction:AB,AP distance:AP', with stations named by one letter."""
+    return [(part.split(":")[0], *ends) for part in text.split() for ends in part.split(":")[1].split(",")]
+
+
+def miss(network, truth):
+    network = prepare(network, False, Log())
+    return np.abs(starting_coordinates(network, Log()) - truth)[involved(network)].max()
+
+
+CONSTRUCTIONS = {
+    "polar": "direction:AB,AP distance:AP",
+    "polar by azimuth": "azimuth:PA distance:AP",
+    "traverse by angles": "angle:APB,PQA,QRP distance:AP,PQ,QR",
+    "forward intersection": "direction:AB,AP,BA,BP",
+    "forward intersection, oriented on a third": "direction:AC,AP,BC,BP",
+    "side intersection": "angle:APB,PBA",
+    "linear intersection": "distance:AP,BP,CP",
+    "linear intersection with an angle": "distance:AP,BP angle:PBA",
+    "resection": "direction:PA,PB,PC",
+    "resection by angles": "angle:PBA,PCB",
+    "free station": "direction:PA,PB,PQ distance:PA,PB,PQ",
+    "free station with one distance": "direction:PA,PB distance:PA",
+    "Hansen": "direction:PA,PB,PQ,QA,QB,QP",
+    "Marek": "direction:PA,PB,PQ,QC,QB,QP",
+    "traverse without orientation": "angle:PQA,QRP,RBQ distance:AP,PQ,QR,RB",
+    "traverse ending on a distant sight": "angle:PQA,QRP,RCQ,RBQ distance:AP,PQ,QR",
+    "orientation from a station placed later": "direction:AP,AQ,BA,BP,CA,CP distance:AQ",
+    "trilateration that only the last distance decides": "distance:AP,BP,PQ,BQ,QR,BR,CR",
+    "vector": "de:AP,QP dn:AP,QP",
+}
+
+
+@pytest.mark.parametrize("name", CONSTRUCTIONS)
+def test_construction(name):
+    assert miss(*build(POINTS, sights(CONSTRUCTIONS[name]), "ABC")) < 1e-3
+
+
+SPATIAL = {"A": (0, 0, 10), "B": (90, 5, 14), "C": (40, 80, 3), "D": (30, 30, 60), "P": (45, 35, 25), "Q": (45, 35, 5)}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "direction:AB,AP slope:AP zenith:AP",
+        "direction:AB,AP,BA,BP zenith:AP",
+        "direction:AB,AP slope:AP dh:AP",
+        "direction:PA,PB slope:PA,PB zenith:PA,PB",
+        "slope:AP,BP,CP,DP",
+        "de:AP dn:AP du:AP dh:PQ",
+        "de:AP dn:AP du:AP slope:PQ zenith:PQ distance:AQ,BQ",
+        "east:P north:P height:P azimuth:PD slope:PD zenith:PD",
+    ],
+)
+def test_spatial_construction(text):
+    assert miss(*build(SPATIAL, sights(text), "ABCD")) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "points, text", [(POINTS, "distance:AP,BP"), (POINTS, "distance:AP,BP,PQ,AQ,BQ"), (SPATIAL, "slope:AP,BP,CP")]
+)
+def test_mirror_image_is_said_and_a_rough_position_settles_it(points, text):
+    network, truth = build(points, sights(text), "ABC")
+    with pytest.raises(AmbiguityError, match="mirror image.*rough position") as error:
+        adjust(network)
+    assert "P" in error.value.stations or "Q" in error.value.stations
+    xyz = network.stations.xyz.copy()
+    station = list(points).index("P")
+    xyz[station] = truth[station] + (8, -6, 3 if points is SPATIAL else np.nan)
+    solution = adjust(network.with_stations(xyz=xyz)).solution
+    assert np.abs(solution.xyz - truth)[solution.unknowns.involved].max() < 1e-5
+
+
+def test_rovno_trilateration_needs_one_sketched_station():
+    network = load_case("rovno_trilateration")
+    right, xyz = adjust(network).solution.xyz, network.stations.xyz.copy()
+    free = np.flatnonzero(network.stations.role == 0)
+    xyz[free] = np.nan
+    with pytest.raises(AmbiguityError):
+        adjust(network.with_stations(xyz=xyz.copy()))
+    for station in free:
+        one = xyz.copy()
+        one[station] = network.stations.xyz[station]
+        assert adjust(network.with_stations(xyz=one)).solution.xyz[:, :2] == pytest.approx(right[:, :2], abs=1e-5)
+
+
+@pytest.mark.parametrize("kinds", [("direction", "distance"), ("direction",), ("angle",), ("distance",), ("azimuth",)])
+def test_large_networks_between_distant_control(kinds):
+    network, truth = mesh(400, kinds, 1)
+    assert miss(noisy(network, 1), truth) < 5
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.floats(0.35, 0.8))
+def test_sparse_observing_ends_at_the_truth(seed, share):
+    """Whatever is left of a network: the right answer or a refusal, never another answer."""
+    network, truth = mesh(12, ("direction", "distance"), seed % 50)
+    network = noisy(network.without(np.random.default_rng(seed).random(len(network.observations)) > share), seed)
+    try:
+        result = adjust(network)
+    except NetworkError:
+        return
+    errors = np.hypot(*(result.solution.xyz - truth)[:, :2].T)
+    sizes = result.ellipses.major / result.solution.variance_factor**0.5
+    assert not (errors > 6 * sizes + 1e-6).any()
+
+
+@pytest.mark.parametrize("kind, size", [("direction", math.pi), ("direction", 0.3), ("distance", 100.0)])
+def test_a_gross_error_does_not_spoil_the_start(kind, size):
+    network, truth = mesh(36, ("direction", "distance"), 2)
+    rows = np.flatnonzero(is_kind(network.observations.kind, kind))
+    assert max(miss(with_error(noisy(network, 2), row, size), truth) for row in rows[::3]) < 1
+
+
+def test_wrong_rough_positions_are_replaced():
+    network, truth = mesh(16, ("direction", "distance"), 3)
+    solution = adjust(with_rough_positions(noisy(network, 3), truth, 900.0)).solution
+    assert np.abs(solution.xyz - truth)[:, :2].max() < 0.02
+
+
+def test_free_network_without_any_coordinates():
+    network, truth = mesh(16, ("direction", "slope", "zenith"), 4, fixed=0, spatial=True)
+    solution = adjust(network).solution
+    sides = [np.linalg.norm(xyz[:, None] - xyz, axis=2) for xyz in (solution.xyz, truth)]
+    assert solution.defect == 4
+    assert sides[0] == pytest.approx(sides[1], abs=1e-6)
+
+
+def test_known_coordinates_leave_out_what_cannot_be_placed():
+    network, truth = build(POINTS, sights("direction:AB,AP,AQ distance:AP,BR"), "AB")
+    xyz = known_coordinates(network, Log())
+    assert xyz[3, :2] == pytest.approx(truth[3, :2])
+    assert np.isnan(xyz[4:]).all()
