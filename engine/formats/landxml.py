@@ -58,7 +58,8 @@ def read_landxml(data: bytes, name: str, log: Log) -> Survey:
             left_out = counted(len(document.points) - len(stations), "point")
             log.info(f"'{name}': left out {left_out} that no observation reaches.")
         heights = [point.height for point in document.points.values() if point.height is not None]
-        settings = {"MEAN_HEIGHT": round(median(heights), 1)} if heights else {}
+        if heights and all(station.height is None for station in stations):
+            settings["MEAN_HEIGHT"] = round(median(heights), 1)
     if not stations and not parcels:
         found = f" It has only {skipped.summary()}." if len(skipped) else ""
         raise InputError(f"'{name}' holds no points, observations or parcels.{found} Export the survey with them.")

@@ -84,7 +84,12 @@ def test_a_plan_s_lines_arcs_and_marks():
     assert [row.value for row in distances] == approx([40, 30, 40, 30], abs=1e-4)
     assert [row.sd for row in distances] == [7, 19.5, 7, 6.5]
     assert {row.name: row.role for row in survey.stations} == {"1": "fixed", "2": "free", "3": "fixed", "4": "free"}
-    assert survey.settings == {"MEAN_HEIGHT": 212.5}
+    assert survey.stations[0].height == 212.5
+
+
+def test_where_no_station_has_a_height_the_drawing_gives_the_mean_height():
+    survey = plan('<RedVerticalObservation setupID="s1" height="212.5"/>', "", ">1020 2015<", ">1020 2015 640<")
+    assert survey.settings == {"MEAN_HEIGHT": 640}
 
 
 @pytest.mark.parametrize("rough", ['class="U"', 'horizontalFix="Scaled From Map"'])

@@ -8,6 +8,7 @@ from shapely.geometry import Polygon
 from support.corpus import corpus, corpus_files
 from support.xml_samples import network_of, settings_of, solve
 from trigpoint.engine.formats.detect import read_survey
+from trigpoint.engine.formats.xml_tree import read_tree
 from trigpoint.engine.log import Log
 
 
@@ -27,10 +28,17 @@ def test_every_file_imports_as_a_network(file):
     assert len(network_of(survey).observations) == len(survey.observations) > 0
 
 
-def test_rtk_vectors_give_the_controller_s_grid_positions():
+def test_rtk_vectors_give_the_controller_s_positions_and_heights():
     survey = read("field/jobxml/kierzkowo_rtk.jxl")
     assert len(survey.observations) == 3 * 309
-    assert np.nanmax(adjusted(survey)[1][:, :2]) < 1e-5
+    solution, shifts = adjusted(survey)
+    assert np.nanmax(shifts[:, :2]) < 1e-5
+    # The job's elevations rest on a geoid model, so the heights are compared above the ellipsoid.
+    points = read_tree(corpus("field/jobxml/kierzkowo_rtk.jxl").read_bytes(), "job").find("Reductions").children
+    heights = {point.text_of("Name"): point.text_of("WGS84", "Height") for point in points}
+    rovers = np.unique(solution.network.observations.to)
+    expected = [float(heights[name]) for name in solution.network.names(rovers)]
+    assert solution.xyz[rovers, 2] + survey.settings["GEOID_SEPARATION"] == approx(expected, abs=1e-4)
 
 
 def test_rounds_give_the_controller_s_coordinates():
