@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from . import __version__
 from .adjustment.settings import Blunders, Settings
@@ -15,6 +16,7 @@ from .errors import InputError, TrigpointError
 from .files import write_atomically
 from .formats.delimited import read_table
 from .formats.detect import read_survey
+from .formats.options import ImportOptions
 from .formats.survey import as_tables
 from .geodesy.reduction import Mode, Reduction
 from .log import Log, Note
@@ -110,10 +112,12 @@ def _read(options: argparse.Namespace, log: Log) -> tuple[Network, dict[str, flo
     if len(options.files) > 1:
         stations, *tables = (read_table(path, log) for path in options.files)
         return read_network(stations, tables, correlations, Reading(units, options.crs), log), values
-    survey = read_survey(options.files[0], log)
+    stated = {"angle_unit": units.angle, "length_unit": units.length}
+    chosen: dict[str, Any] = {name: unit for name, unit in stated.items() if name.upper() in asked}
+    survey = read_survey(options.files[0], log, ImportOptions(crs=options.crs, **chosen))
     stations, observations, own = as_tables(Path(options.files[0]).name, survey)
-    network = read_network(stations, [observations], correlations or own, Reading(crs=options.crs or survey.crs), log)
-    return replace(network, units=units), {**survey.settings, **values}
+    network = read_network(stations, [observations], correlations or own, Reading(crs=survey.crs), log)
+    return replace(network, units=Units(units.angle)), {**survey.settings, **values}
 
 
 def _settings(values: Mapping[str, float], units: Units, estimate_variances: bool) -> Settings:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -68,6 +69,12 @@ def geometries(coordinates: Any, kind: Any) -> Iterator[QgsGeometry | None]:
 def crs_of(wkt: str) -> QgsCoordinateReferenceSystem:
     """Of a network's `frame.crs`."""
     return QgsCoordinateReferenceSystem(wkt) if wkt else QgsCoordinateReferenceSystem()
+
+
+def real_crs(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
+    """A GeoPackage table without a CRS reads back with one that is called undefined."""
+    undefined = re.match(r'\w+\["Undefined (geographic |Cartesian )?SRS', wkt_of(crs), re.IGNORECASE)
+    return QgsCoordinateReferenceSystem() if undefined else crs
 
 
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:

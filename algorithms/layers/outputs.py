@@ -34,6 +34,7 @@ from .styles import Style, style_on_loading
 
 Place = tuple[str, str]  # a file or a database, and the table in it; an empty table is the whole file
 _BATCH = 2000
+_PREFIX = re.compile(r"^\w+:(//)?")
 
 
 class Outputs:
@@ -152,18 +153,19 @@ class Outputs:
         title: str = "",
         log: Log | None = None,
     ) -> None:
-        """For features that carry the attributes or geometry of an input."""
+        """For features that carry the attributes or geometry of an input. A field `fid` must be fit to be a key."""
         if not self.wanted(name):
             return
         log, before = log or self.log.part(1, 1), _place(self._text(name))
         log.tick()
         existed = bool(before and os.path.exists(before[0]))
-        flags = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         try:
-            sink, where = self.algorithm.parameterAsSink(self.parameters, name, self.context, fields, kind, crs, flags)
+            sink, where = self.algorithm.parameterAsSink(self.parameters, name, self.context, fields, kind, crs)
         except QgsProcessingException as error:
             raise InputError(f"The output {name} cannot be made: {error}. Choose another place for it.") from None
         self.written[name] = where
+        if not crs.isValid() and self.context.temporaryLayerStore().mapLayer(where):
+            self.context.temporaryLayerStore().mapLayer(where).setCrs(crs)  # a memory layer starts in WGS 84
         self._undo.append(partial(_remove, where, existed, self.context))
         try:
             rest, done = iter(features), 0
@@ -179,7 +181,7 @@ class Outputs:
 
 def _place(source: str) -> Place | None:
     if source.startswith(("ogr:", "postgres:", "postgis:", "spatialite:")) or "dbname=" in source:
-        uri = QgsDataSourceUri(re.sub(r"^\w+:(//)?", "", source))
+        uri = QgsDataSourceUri(_PREFIX.sub("", source))
         if os.path.isabs(uri.database()):
             return os.path.realpath(uri.database()), uri.table().lower()
         return f"{uri.service()} {uri.host()} {uri.database()}", f"{uri.schema() or 'public'}.{uri.table()}"
@@ -191,15 +193,16 @@ def _place(source: str) -> Place | None:
 
 
 def _remove(where: str, existed: bool, context: Any) -> None:
-    if context.temporaryLayerStore().mapLayer(where):
-        layer = context.temporaryLayerStore().mapLayer(where)
-        provider, source = layer.providerType(), layer.source()
+    layer = context.temporaryLayerStore().mapLayer(where)
+    if layer:
+        source = {"ogr": layer.source(), "postgres": f"postgres:{layer.source()}"}.get(layer.providerType(), "")
         context.temporaryLayerStore().removeMapLayer(where)
-        if provider == "postgres":
-            uri = QgsDataSourceUri(source)
-            connection = QgsProviderRegistry.instance().providerMetadata(provider).createConnection(source, {})
-            connection.dropVectorTable(uri.schema() or "public", uri.table())
-        where = source if provider == "ogr" else ""
+        where = source
+    if where.startswith(("postgres:", "postgis:")):
+        uri = QgsDataSourceUri(_PREFIX.sub("", where))
+        connection = QgsProviderRegistry.instance().providerMetadata("postgres").createConnection(uri.uri(False), {})
+        connection.dropVectorTable(uri.schema() or "public", uri.table())
+        return
     path, table = _place(where) or ("", "")
     if table and existed:
         _drop_table(path, table)

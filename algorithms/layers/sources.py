@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -31,10 +33,12 @@ from ...engine.formats.delimited import read_table
 from ...engine.log import Log
 from ...engine.network.table import Table
 from ..run import TABLE_FILES, Run, is_table_file
-from .features import make_field
+from .features import make_field, real_crs
 from .spreadsheets import is_spreadsheet, read_sheets
 
 _POINT, _LINE = QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.LineGeometry
+# Options of a delimited text layer that only the user can know, and that are therefore respected.
+_CHOSEN = re.compile(r"useHeader=no|skipLines=[1-9]|type=regexp|encoding=(?!UTF-8|System)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,11 @@ def require_source(run: Run, name: str, *arguments: Any, **options: Any) -> Sour
     return found
 
 
+def read_features(run: Run, name: str, log: Log) -> Source:
+    """Any vector layer, for its features and attributes alone."""
+    return _read(run, name, run.parameters[name], None, True, log, False)
+
+
 def read_sources(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = None) -> list[Source]:
     """Of a parameter that takes several layers."""
     values = run.parameters[name] if run.given(name) else []
@@ -81,7 +90,15 @@ def read_sources(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None =
     ]
 
 
-def _read(run: Run, name: str, value: Any, crs: QgsCoordinateReferenceSystem | None, keep: bool, log: Log) -> Source:
+def _read(
+    run: Run,
+    name: str,
+    value: Any,
+    crs: QgsCoordinateReferenceSystem | None,
+    keep: bool,
+    log: Log,
+    vertices: bool = True,
+) -> Source:
     whole, plain = True, value
     if isinstance(value, QgsProcessingFeatureSourceDefinition):
         whole = not (value.selectedFeaturesOnly or value.featureLimit >= 0 or getattr(value, "filterExpression", ""))
@@ -98,18 +115,15 @@ def _read(run: Run, name: str, value: Any, crs: QgsCoordinateReferenceSystem | N
     run.outputs.protect(path if provider == "delimitedtext" else layer.source() if layer else path, f"the input {name}")
     table_file = Path(path).suffix.lower() in TABLE_FILES or is_spreadsheet(path)
     if layer is None or (table_file and whole and provider == "ogr" and _is_plain(layer)):
-        table = _own_reading(path, parts.get("layerName") or "", log)
-        fields = QgsFields()
-        for column in table.columns:
-            fields.append(make_field(column, str))
-        return Source(table, fields, QgsCoordinateReferenceSystem())
+        return _own_reading(path, parts.get("layerName") or "", log)
     source = QgsProcessingUtils.variantToSource(value, run.context)
-    if provider == "delimitedtext" and whole and _is_plain(layer) and source.fields().count() < 2:
-        return _read(run, name, path, crs, keep, log)  # loaded with the wrong separator
+    if provider == "delimitedtext" and whole and _is_plain(layer) and not _CHOSEN.search(layer.source()):
+        with suppress(InputError):
+            return _own_reading(path, "", log)
     transform = None
-    if crs is not None and crs.isValid() and source.sourceCrs().isValid() and source.sourceCrs() != crs:
+    if crs is not None and crs.isValid() and real_crs(source.sourceCrs()).isValid() and source.sourceCrs() != crs:
         transform = QgsCoordinateTransform(source.sourceCrs(), crs, run.context.transformContext())
-    found = _from_features(source, layer.name(), transform, keep, log)
+    found = _from_features(source, layer.name(), transform, keep, vertices, log)
     if provider == "delimitedtext":
         return _as_written(found, layer)
     if provider == "ogr" and path.lower().endswith(".shp"):
@@ -123,13 +137,19 @@ def _is_plain(layer: QgsVectorLayer) -> bool:
     return own and not (layer.isSpatial() or layer.subsetString() or layer.isModified())
 
 
-def _own_reading(path: str, sheet: str, log: Log) -> Table:
+def _own_reading(path: str, sheet: str, log: Log) -> Source:
     """GDAL misreads titles above the header, code pages and names such as 1.10."""
-    return read_sheets(path, log, sheet)[0] if is_spreadsheet(path) else read_table(path, log)
+    table = read_sheets(path, log, sheet)[0] if is_spreadsheet(path) else read_table(path, log)
+    fields = QgsFields()
+    for column in table.columns:
+        fields.append(make_field(column, str))
+    return Source(table, fields, QgsCoordinateReferenceSystem())
 
 
-def _from_features(source: Any, name: str, transform: QgsCoordinateTransform | None, keep: bool, log: Log) -> Source:
-    kind, count = QgsWkbTypes.geometryType(source.wkbType()), max(source.featureCount(), 1)
+def _from_features(
+    source: Any, name: str, transform: QgsCoordinateTransform | None, keep: bool, vertices: bool, log: Log
+) -> Source:
+    kind, count = QgsWkbTypes.geometryType(source.wkbType()) if vertices else None, max(source.featureCount(), 1)
     ids: list[int] = []
     rows, shapes, kept = [], [], []
     for feature in source.getFeatures(
@@ -158,7 +178,7 @@ def _from_features(source: Any, name: str, transform: QgsCoordinateTransform | N
     table = Table(name, columns, numbers, ids=ids, lines=shapes if kind == _LINE else None)
     if kind == _POINT:
         table = replace(table, points=np.array(shapes, float).reshape(-1, 3))
-    return Source(table, fields, source.sourceCrs(), kept if keep else None)
+    return Source(table, fields, real_crs(source.sourceCrs()), kept if keep else None)
 
 
 def _without_nulls(cells: Sequence[Any]) -> Sequence[Any]:
@@ -170,7 +190,7 @@ def _vertices(feature: QgsFeature, transform: QgsCoordinateTransform | None, poi
     geometry = feature.geometry()
     if geometry.isNull() or geometry.isEmpty():
         return (math.nan,) * 3 if point else []
-    if geometry.isMultipart() and geometry.constGet().numGeometries() > 1 and point:
+    if point and geometry.isMultipart() and geometry.constGet().numGeometries() > 1:
         raise InputError(
             f"'{name}', feature {feature.id()} has several points. Give each station a feature of its own."
         )

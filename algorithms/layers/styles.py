@@ -22,6 +22,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
+from .features import real_crs
+from .stacking import restack
+
 Style = Callable[[QgsVectorLayer], None]
 INK, GREY, BLUE, RED, GREEN, AMBER, VIOLET = "#1c2430", "#8591a3", "#1565c0", "#d32f2f", "#1a7f4b", "#e08a00", "#7b3fa0"
 
@@ -37,6 +40,9 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         if self.style and isinstance(layer, QgsVectorLayer):
             self.style(layer)
             layer.triggerRepaint()
+        if not real_crs(layer.crs()).isValid():
+            layer.setCrs(real_crs(layer.crs()))
+        restack(layer, context)
 
 
 # QGIS keeps only the C++ half of a post-processor alive.

@@ -38,11 +38,13 @@ def prepare(network: Network, free: bool, log: Log) -> Network:
     held = np.flatnonzero(sighted_for_height(network) & (network.stations.role != Role.FIXED))
     if held.size:
         log.info(f"Only zenith angles reach {listing(network.names(held))}: their given positions are held.")
-    role, role_h = (_settle_roles(network, axis, reached[:, axis], free, log) for axis in (0, 2))
+    (role, plan), (role_h, height) = (_settle_roles(network, axis, reached[:, axis], free, log) for axis in (0, 2))
+    network = replace(network, implied_datum=(plan or network.implied_datum[0], height or network.implied_datum[1]))
     return _with_weighted_control(network.with_stations(role=role, role_h=role_h), reached)
 
 
-def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, log: Log) -> np.ndarray:
+def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, log: Log) -> tuple[np.ndarray, bool]:
+    """The roles on this axis, and whether the datum is implied."""
     stations, o = network.stations, network.observations
     role = stations.roles[:, axis]
     given = ~np.isnan(stations.xyz[:, axis])
@@ -57,7 +59,7 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
     rows = o.enabled & (IN_HEIGHT if axis else IN_PLAN)[o.kind]
     anchored = (control & given).any() or (role[reached] == Role.DATUM).any() or (ENDS[o.kind[rows]] == 1).any()
     if anchored or not rows.any() or (not axis and sighted_for_height(network).any()):
-        return role
+        return role, False
     piece = pieces(network, rows)
     apart = np.flatnonzero(reached & (piece != np.bincount(piece[reached]).argmax()))
     if apart.size:
@@ -68,7 +70,7 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
         log.warn(f"There is no control in {what} and no station has coordinates in it: they get a local origin.")
         given = reached
     role[given & reached] = Role.DATUM
-    return role
+    return role, True
 
 
 def detached(network: Network, stations: np.ndarray, what: str) -> NetworkError:

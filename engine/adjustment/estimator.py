@@ -68,7 +68,7 @@ def estimate(
     with one_blas_thread():
         problem, state, structure = _set_up(network, settings, start, None)
         curvature, refreshed, last_move, last = None, None, math.inf, None
-        reach = np.nanmax(sight_lengths(network, state.xyz, problem.equations.rows), initial=0.0) / EARTH_RADIUS
+        reach = np.fmax.reduce(sight_lengths(network, state.xyz, problem.equations.rows), initial=0.0) / EARTH_RADIUS
         for iteration in range(most_iterations):
             part = log.part(1 - 0.6**iteration, 1 - 0.6 ** (iteration + 1))
             if refreshed is None or _farthest(state.xyz - refreshed) * reach > SETTLED:
@@ -241,7 +241,7 @@ def _advance(problem: _Problem, state: State, last: _Pass) -> tuple[State, np.nd
 
 
 def _farthest(moves: np.ndarray) -> float:
-    return float(np.nanmax(np.abs(moves), initial=0.0))
+    return float(np.fmax.reduce(np.abs(moves), axis=None, initial=0.0))
 
 
 def _not_converging(names: list[str] | tuple[str, ...], how: str) -> ConvergenceError:

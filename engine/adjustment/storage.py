@@ -57,6 +57,7 @@ def solution_bytes(solution: Solution) -> bytes:
         "sources": network.sources,
         "units": asdict(network.units),
         "frame": asdict(network.frame),
+        "implied_datum": network.implied_datum,
         "settings": asdict(solution.settings),
         "iterations": solution.iterations,
     }
@@ -119,6 +120,7 @@ def _network(arrays: dict[str, np.ndarray], about: dict[str, Any]) -> Network:
         tuple(about["sources"]),
         Units(AngleUnit(units["angle"]), LengthUnit(units["length"])),
         Frame(**{**frame, "axes": tuple(float(value) for value in frame["axes"])}),
+        (bool(about["implied_datum"][0]), bool(about["implied_datum"][1])),
     )
     # The makers fill what is missing with defaults, which here would be a wrong result.
     for part, value in (("stations", network.stations), ("observations", network.observations)):

@@ -66,7 +66,9 @@ def lay_onto(figure: Figure, base: Figure) -> tuple[Rank, list[Figure]] | None:
     fits = [fit for version in [figure] + [mirrored(figure)] * either if (fit := _fit(version, base, shared, either))]
     if len(fits) == 2:
         fits.sort(key=lambda fit: fit[1])
-        if fits[1][1] < 4 * fits[0][1] + 0.05:
+        first, second = (fit[2].place for fit in fits)
+        apart = any(abs(first[s] - second[s]) > 1e-4 for s in first if s not in base.place)
+        if apart and fits[1][1] < 4 * fits[0][1] + 0.05:
             return Rank.FORK, [fit[2] for fit in fits]
     return (fits[0][0], [fits[0][2]]) if fits else None
 

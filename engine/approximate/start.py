@@ -38,7 +38,8 @@ def starting_coordinates(
     xyz, measured, placing = _construct(network, needed, xyz, reduction, afresh, log)
     if placing and placing.forks:
         first, second = (figure.place for figure in placing.forks[0])
-        stations = [s for s in first if s not in placing.place and abs(first[s] - second[s]) > 1e-6]
+        apart = {s: abs(first[s] - second[s]) for s in first if s not in placing.place}
+        stations = [s for s, gap in apart.items() if gap >= 0.01 * max(apart.values())]
         raise _ambiguity(network, stations, [[p[stations[0]].imag, p[stations[0]].real] for p in (first, second)])
     xyz = _by_trial(network, needed, _with_heights(network, measured, needed, xyz), log)
     if lacking.any():

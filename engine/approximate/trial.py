@@ -28,7 +28,7 @@ def try_cluster(network: Network, xyz: np.ndarray, missing: np.ndarray, log: Log
     unknowns, equations = find_unknowns(small), make_equations(small, np.arange(len(small.observations)))
     centre = np.array([axis[~np.isnan(axis)].mean() if (~np.isnan(axis)).any() else 0.0 for axis in start.T])
     o = small.observations
-    spread = max(np.nanmax(np.abs(start - centre), initial=1.0), np.max(np.abs(o.value[(o.to >= 0)]), initial=1.0))
+    spread = np.fmax.reduce(np.abs(np.append(start - centre, o.value[o.to >= 0])), initial=1.0)
     random = np.random.default_rng(0)
     fits, determined = [], False
     for attempt in range(16 + 4 * int(free.any(axis=1).sum())):

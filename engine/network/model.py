@@ -109,6 +109,7 @@ class Network:
     sources: tuple[str, ...] = ()
     units: Units = Units()  # the user's, for messages and outputs
     frame: Frame = Frame()
+    implied_datum: tuple[bool, bool] = (False, False)  # in plan and height: for want of control, not by the user
 
     def with_stations(self, **columns: np.ndarray) -> Network:
         return replace(self, stations=replace(self.stations, **columns))

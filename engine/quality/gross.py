@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +47,11 @@ class Explanation:
             network.describe(i) + ("" if np.isnan(miss) else f", off by {units.amount(-miss, o.angular[i])}")
             for i, miss in zip(self.rows, misses)
         ]
+        ends = np.column_stack([o.at, o.to, o.back])[list(self.rows)]
+        fixed = np.append(network.stations.role == Role.FIXED, False)[ends]
+        if len(texts) > 3 and fixed.any(axis=1).all():
+            control = listing(network.names(np.unique(ends[fixed])))
+            return f"{listing(texts, 6, '; ')}. All of them touch fixed stations, which may be what is wrong: {control}"
         return listing(texts, 6, "; ")
 
 
@@ -90,7 +96,7 @@ def explain(network: Network, settings: Settings, bent: Solution | None, log: Lo
         suspicion[(near[o.at] | near[o.to] | near[o.back] | (robust.solution.dof < 10)) & weak] = 1.0
         suspicion[list(robust.rows)] = 2.0
         count = min(_TRIALS, int((suspicion > 0).sum())) if len(robust.rows) < 20 else 1
-        return _by_leaving_out(network, settings, bent, suspicion, count, log.part(0.4, 1)) or robust
+        return _by_leaving_out(network, settings, bent, suspicion, count, log.part(0.4, 1), robust)
     equations = make_equations(network, np.flatnonzero(o.enabled))
     misfit = equations.residuals(compute(equations, initial_state(equations, start), None))
     suspicion[equations.rows] = _relative(network, start, equations.rows, misfit)
@@ -126,14 +132,37 @@ def _by_reweighting(network: Network, settings: Settings, start: np.ndarray, log
         clean = estimate(network.without(rows[far]), settings, loose.xyz, log.quiet())
     except TrigpointError:
         return None
-    return Explanation(tuple(np.sort(rows[far]).tolist()), None, clean) if _fits(clean, None) else None
+    found = _exchanged(network, np.sort(rows[far]).tolist(), clean, log.quiet())
+    return found if found.rows and _fits(found.solution, None) else None
+
+
+def _exchanged(network: Network, rows: list[int], clean: Solution, log: Log) -> Explanation:
+    """Each row is put back on trial: it may fit after all, or show that a neighbour is the one at fault."""
+    for row in rows[: 8 * (len(network.observations) < 5000)]:
+        others = [other for other in rows if other != row]
+        with suppress(TrigpointError):
+            trial = estimate(network.without(others), clean.settings, clean.xyz, log, most_iterations=8)
+            if trial.pvv - clean.pvv < 25 * max(1.0, clean.pvv / max(clean.dof, 1)):
+                rows, clean = others, trial
+                continue
+            worst = int(np.argmax(np.nan_to_num(np.abs(reliability_of(trial, log, False).w))))
+            trial = estimate(network.without([*others, worst]), clean.settings, trial.xyz, log, most_iterations=8)
+            if trial.pvv < clean.pvv - 4:
+                rows, clean = sorted([*others, worst]), trial
+    return Explanation(tuple(rows), None, clean)
 
 
 def _by_leaving_out(
-    network: Network, settings: Settings, bent: Solution | None, suspicion: np.ndarray, count: int, log: Log
+    network: Network,
+    settings: Settings,
+    bent: Solution | None,
+    suspicion: np.ndarray,
+    count: int,
+    log: Log,
+    first: Explanation | None = None,
 ) -> Explanation | None:
     trials = list(_trials(network, suspicion, min(count, _TRIAL_WORK // len(network.observations))))
-    found = []
+    found = [first] if first else []
     for index, (rows, station, trial) in enumerate(trials):
         solution = attempt(trial, settings, log.part(index / len(trials), (index + 1) / len(trials)))
         if solution and _fits(solution, bent):

@@ -31,6 +31,11 @@ def read_stations(table: Table, units: Units, log: Log, fixed: np.ndarray | None
     if not len(table):
         raise InputError(f"The station layer '{table.name}' is empty. Add stations, or select some.")
     cells = Cells(table, match_fields(table, STATION_FIELDS, log))
+    if not cells.fields and table.points is None and not {"x", "y"} <= set(map(normalise, table.columns)):
+        raise InputError(
+            f"'{table.name}' has no points, and none of its fields ({listing(list(table.columns), 8)}) is known for "
+            "stations. Name them name, east, north, height and role, or choose them under the advanced parameters."
+        )
     names = _names(cells, log)
     xyz = np.column_stack([_plan(cells, log), _heights(cells) * units.length_size])
     role, role_h = _roles(cells, xyz, fixed)

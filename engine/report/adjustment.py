@@ -149,7 +149,7 @@ def _coordinates(result: Result) -> Html:
         "bearing": (f"Bearing, {network.units.angle_symbol}", 1),
     }
     shown = {field: look for field, look in layout.items() if not np.isnan(columns[field]).all()}
-    fine = int(np.nanmax(np.fmax(columns["major"], columns["sd_height"]), initial=0.0) < 2)
+    fine = int(np.fmax.reduce(np.fmax(columns["major"], columns["sd_height"]), initial=0.0) < 2)
     roles = [
         role if height in (None, role) else height if np.isnan(sd) else f"{role}, height {height}"
         for role, height, sd in zip(*(np.asarray(columns[field])[rows] for field in ("role", "role_h", "sd_east")))
