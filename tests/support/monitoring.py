@@ -59,7 +59,7 @@ def observation_rows(xyz, kinds, seed, noise=1.0, neighbours=5):
                 rows.append(
                     {"type": kind, "from": f"P{at}", "to": f"P{to}", "value": true[kind] + error, "sd": SD[kind]}
                 )
-    return rows
+    return [{**row, "set": seed} for row in rows]
 
 
 def table_of(rows, name="table"):
