@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsProcessingParameterPoint, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsProcessingParameterPoint,
+    QgsVectorLayer,
+)
 
 from ...engine.design.generator import generate, place_on_map
 from ...engine.design.schemes import END_TITLES, MOST_FIGURES, TITLES, EndControl, Scheme, Specification
@@ -164,12 +170,18 @@ def _start(run: Run) -> tuple[QgsCoordinateReferenceSystem, tuple[float, float]]
     if not run.given("START"):
         run.log.info("No start point was given, so the network starts at the coordinates 0, 0.")
         return crs, (0.0, 0.0)
+    own = run.algorithm.parameterAsPointCrs(run.parameters, "START", run.context)
     if not crs.isValid():
-        crs = run.algorithm.parameterAsPointCrs(run.parameters, "START", run.context)
+        crs = own
+    # QGIS turns a point that it cannot reproject into 0, 0 without a word. One without a CRS stays.
+    given = run.parameters["START"]
+    stated = hasattr(given, "crs") or "[" in (given if isinstance(given, str) else run.text("START"))
+    point = run.algorithm.parameterAsPoint(run.parameters, "START", run.context)
     try:
-        point = run.algorithm.parameterAsPoint(run.parameters, "START", run.context, crs)
-    except QgsProcessingException:
-        raise InputError(f"The start point has no place in {crs.description()}. Choose another CRS.") from None
+        if stated and own.isValid():
+            point = QgsCoordinateTransform(own, crs, run.context.transformContext()).transform(point)
+    except QgsCsException:
+        raise InputError(f"The start point has no place in {crs.description()}. Correct it, or the CRS.") from None
     return crs, (point.x(), point.y())
 
 

@@ -107,7 +107,7 @@ def _warn(study: Study, log: Log) -> None:
         at, back, to = layout.place[layout.angles.T]
         corners = np.abs(np.angle([(to - at) / (back - at), (to - back) / (at - back), (at - to) / (back - to)]))
         if corners.min() < LEAST_ANGLE * (1 - 1e-9):
-            log.warn(f"The triangles have angles of {math.degrees(corners.min()):.0f}°. At least 30° is advised.")
+            log.warn(f"The triangles have angles of {math.degrees(corners.min()):.2g}°. At least 30° is advised.")
 
     # Rules that fail for one reason share a warning.
     outside: dict[str, list[str]] = {}

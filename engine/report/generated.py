@@ -26,7 +26,8 @@ from .html import Html, number
 from .plot import AMBER, BLUE, GREEN, LINE, Series, Strokes, line_chart, network_plot
 from .sheets import Sheet, observation_lines
 
-_OBSERVATION_FIELDS = ("obs", "type", "from", "to", "back", "value", "sd", "set", "held")
+# No labels: two generated layers may then serve together, as a base design and its candidates.
+_OBSERVATION_FIELDS = ("type", "from", "to", "back", "value", "sd", "set", "held")
 _MOST_LABELS = 40
 _RATIOS = (10_000, 20_000, 50_000, 100_000)
 
