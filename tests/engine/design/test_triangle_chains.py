@@ -123,15 +123,15 @@ def test_a_short_chain_is_outside_the_range():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "seconds", "limit", "share"),
+    ("scheme", "choices", "limit", "share"),
     [
-        (Scheme.TRIANGULATION_REDUCED, 5.0, 0.10, 0.11),
-        (Scheme.TRIANGULATION_REDUCED, 5 / 2**0.5, 0.10, 0.34),
-        (Scheme.LINEAR_ANGULAR, 2**0.5, 0.03, 0.66),
+        (Scheme.TRIANGULATION_REDUCED, {"seconds": 5.0}, 0.10, 0.11),
+        (Scheme.TRIANGULATION_REDUCED, {"seconds": 5.0, "angles": True}, 0.10, 0.34),
+        (Scheme.LINEAR_ANGULAR, {"seconds": 2**0.5}, 0.03, 0.66),
     ],
 )
-def test_the_share_of_surveys_that_meet_the_printed_bounds(scheme, seconds, limit, share):
-    solution = profile(scheme, 11, side=2000.0, seconds=seconds, millimetres=9.0, end=POINTS).solution
+def test_the_share_of_surveys_that_meet_the_printed_bounds(scheme, choices, limit, share):
+    solution = profile(scheme, 11, side=2000.0, millimetres=9.0, end=POINTS, **choices).solution
     root = np.linalg.cholesky(solution.joint_covariance(*np.nonzero(solution.unknowns.coordinate >= 0)))
     errors = root @ np.random.default_rng(1).normal(size=(len(root), 40_000))
     assert (np.abs(errors).max(axis=0) <= limit).mean() == pytest.approx(share, abs=0.012)
