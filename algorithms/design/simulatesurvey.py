@@ -1,0 +1,67 @@
+"""Noisy observations from a design, and the errors that many such surveys give."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ...engine.design.fieldwork import set_names
+from ...engine.design.simulation import simulate
+from ...engine.report import simulation as report
+from .. import parameters as p
+from ..base import Algorithm
+from ..designs import read_design, warn_of_output_units
+from ..layers.design_styles import errors_style
+from ..layers.features import LINES, POINTS, crs_of
+from ..layers.styles import observations_style
+from ..network import network_parameters
+from ..run import Run
+
+
+class SimulateSurvey(Algorithm):
+    TITLE = "Simulate a survey"
+    HELP = """
+        Makes observations with random errors from a design, and compares the errors they lead to with those predicted.
+
+        The drawn positions are the truth. Each run adds Gaussian errors with the observations' sds and correlations to
+        what an instrument on the ground would read, and is adjusted in full. The first run arrives as a layer that
+        Adjust network reads. The same seed gives the same observations.
+
+        One run proves nothing about a design. Over many, the errors should match the pre-analysis; where they do not,
+        the geometry is too weak for it.
+    """
+    EXAMPLE = "a planned network with 500 runs. The report says within how many millimetres 95 % of the surveys stay."
+    TAGS = "design, simulation, monte carlo, random, noise, test data"
+
+    def declare(self) -> list[Any]:
+        return [
+            *network_parameters(),
+            p.integer("SEED", "Seed", "Any whole number. Another seed gives other errors.", 1, 0),
+            p.integer("RUNS", "Runs", "How many surveys to simulate. 1 is enough for test data.", 100, 1, 1_000_000),
+            *p.advanced(p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses, in per cent.", 95, 1, 99.999)),
+            p.sink("OUTPUT", "Simulated observations", "Those of the first run, with their sds.", p.LINE),
+            p.sink("ERRORS", "Simulated errors", "Each station's predicted sds and empirical errors, in mm.", p.POINT),
+            p.report(),
+            p.number_output("SD_RATIO", "Empirical over predicted sd"),
+            p.number_output("COVERAGE", "Positions within their ellipses (%)"),
+            p.number_output("MEAN_SIGMA0", "Root mean square of sigma0"),
+            p.flag_output("AGREES", "The errors are those predicted"),
+            p.number_output("FAILED_RUNS", "Runs that did not converge"),
+        ]
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        given, tables = read_design(run)
+        network, log = given.network, run.log
+        settings = replace(given.settings, confidence=run.number("CONFIDENCE") / 100)
+        simulation = simulate(network, settings, run.integer("SEED"), run.integer("RUNS"), log.part(0.2, 0.9))
+        tell = run.feedback.pushWarning if simulation.agrees is False else run.feedback.pushInfo
+        tell(" ".join(report.simulation_sentences(simulation)))
+        warn_of_output_units(run, "OUTPUT")
+        for name, sheet, kind, style in (
+            ("OUTPUT", report.simulated_sheet(simulation, set_names(network, tables)), LINES, observations_style),
+            ("ERRORS", report.errors_sheet(simulation), POINTS, errors_style),
+        ):
+            crs = crs_of(network.frame.crs)
+            run.outputs.layer(name, sheet.columns, sheet.geometry, kind, crs, style, log=log.part(0.9, 1))
+        run.outputs.file("REPORT", lambda: report.simulation_report(simulation, log))
+        return report.simulation_values(simulation)

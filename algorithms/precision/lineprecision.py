@@ -1,0 +1,79 @@
+"""The precision of the length and bearing between any two stations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...engine.geodesy.frames import to_layer
+from ...engine.precision.lines import line_columns, line_precision, observed_lines, read_lines, warn_of_undetermined
+from ...engine.reading.ends import SNAP_TOLERANCE
+from .. import parameters as p
+from ..base import Algorithm
+from ..layers.design_styles import lines_style
+from ..layers.features import LINES, crs_of
+from ..layers.sources import read_source
+from ..results import read_solution
+from ..run import Run
+
+_OVERRIDES = {"from": "FROM_FIELD", "to": "TO_FIELD"}
+
+
+class LinePrecision(Algorithm):
+    TITLE = "Line precision"
+    HELP = """
+        Gives the precision of the length and bearing between any two stations, whether it was observed or not.
+
+        It uses the full covariance of an adjustment or a pre-analysis, at one sigma. Neighbours share most of their
+        errors, so a line is often much better than the ellipses at its ends suggest.
+
+        Beside the rigorous sds stand those that ignoring a correlation would give: len_no_xy and brg_no_xy without that
+        between east and north, and len_indep and brg_indep without that between the two stations.
+    """
+    EXAMPLE = "a solution, and a line drawn between two tunnel portals. sd_across is how well they are known sideways."
+    TAGS = "precision, side, bearing, relative error, mutual position, correlation, covariance"
+
+    def declare(self) -> list[Any]:
+        return [
+            p.solution("SOLUTION", "Solution", "The .npz file of an adjustment, a pre-analysis or a plan."),
+            p.source(
+                "LINES",
+                "Lines",
+                "Lines from station to station, or a table with the fields from and to. Empty: every observed line.",
+                optional=True,
+            ),
+            *p.advanced(
+                p.number(
+                    "SNAP_TOLERANCE",
+                    "Snap tolerance (m)",
+                    "A line without names ends at the stations within so many metres.",
+                    SNAP_TOLERANCE,
+                    0,
+                ),
+                *(
+                    p.field(
+                        name, f"Line field: {end}", "Only needed where the field is not found by its name.", "LINES"
+                    )
+                    for end, name in _OVERRIDES.items()
+                ),
+            ),
+            p.sink("OUTPUT", "Line precision", "Grid lengths and bearings, with sds in mm and ″ or mgon.", p.LINE),
+        ]
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        log = run.log
+        solution = read_solution(run, "SOLUTION", log.part(0, 0.4))
+        network, crs = solution.network, crs_of(solution.network.frame.crs)
+        source = read_source(run, "LINES", crs, _OVERRIDES)
+        a, b = (
+            read_lines(source.table, solution, run.number("SNAP_TOLERANCE"), log)
+            if source
+            else observed_lines(solution)
+        )
+        lines = line_precision(solution, a, b, log.part(0.4, 0.8))
+        warn_of_undetermined(lines, network, log)
+        log.info(f"Sds are one sigma, {'a posteriori' if solution.a_posteriori else 'a priori'}.")
+        ends = to_layer(network.frame, solution.xyz[:, :2])[np.column_stack([a, b])]
+        run.outputs.layer("OUTPUT", line_columns(lines, network), ends, LINES, crs, lines_style, log=log.part(0.8, 1))
+        return {}

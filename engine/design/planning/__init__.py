@@ -1,0 +1,1 @@
+"""Choosing the observations that a target needs, and no more."""
