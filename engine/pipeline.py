@@ -18,7 +18,7 @@ from .network.graph import involved
 from .network.model import Network
 from .precision.ellipses import Ellipses, ellipses_of
 from .quality.control import ControlTest, check_control, check_reduction
-from .quality.findings import warn_of_findings
+from .quality.findings import warn_of_blamed_control, warn_of_findings
 from .quality.mistakes import warn_of_small_sds
 from .quality.reliability import Reliability, reliability_of
 from .quality.rescue import first_solution
@@ -57,34 +57,44 @@ def adjust(network: Network, settings: Settings | None = None, log: Log | None =
         solution, gross = first_solution(network, settings, log.part(0, 0.35 if cleaning else 0.7))
         warn_of_small_sds(network, solution, log)
         check_reduction(solution, log)
-        first, factor = solution, np.ones(len(solution.sd))
-        components: tuple[Component, ...] = ()
-        for turn in range(3 if cleaning and solution.dof else 0):
-            part, used = log.part(0.35 + 0.15 * turn, 0.5 + 0.15 * turn), solution.rows.size
-            if settings.estimate_variances:
-                solution, components = estimate_variances(solution, first.network, first.sd, part.part(0, 0.5))
-            if settings.blunders == Blunders.REMOVE or (settings.estimate_variances and settings.blunders):
-                solution = _without_blunders(solution, part.part(0.5, 1))
-            if not settings.estimate_variances or solution.rows.size == used:
-                break
-        own = solution.sd
-        if settings.blunders == Blunders.ROBUST and solution.dof:
-            solution, factor = reweigh(
-                solution, reliability_of(solution, log.part(0.5, 0.5), False), log.part(0.5, 0.8)
-            )
-        enabled = solution.network.observations.enabled[: len(network.observations)]
-        removed = np.flatnonzero(first.network.observations.enabled & ~solution.network.observations.enabled)
-        removed = np.union1d(removed, np.flatnonzero(network.observations.enabled & ~enabled))
-        result = assess(solution, log.part(0.8 if cleaning else 0.7, 1), quiet=True)
-    reliability = at_own_weight(result.reliability, own, factor) if (factor > 1).any() else result.reliability
-    outlier = reliability.outlier.copy()
-    outlier[[*removed, *gross]] = True
-    reliability = replace(reliability, outlier=outlier)
-    result = replace(
-        result, reliability=reliability, removed=tuple(removed.tolist()), weight=factor**-2.0, components=components
+        if cleaning and solution.dof:
+            result = _cleaned(solution, log.part(0.35, 1))
+        else:
+            result = assess(solution, log.part(0.7, 1), quiet=True)
+    used = result.solution.network.observations.enabled
+    removed = np.flatnonzero(
+        np.append(network.observations.enabled, np.ones(used.size - len(network.observations), bool)) & ~used
     )
+    gross = tuple(suspect for suspect in gross if used[suspect.row])
+    outlier = result.reliability.outlier.copy()
+    outlier[[*removed, *(suspect.row for suspect in gross)]] = True
+    # Beside a gross error the linear tests point at its neighbours.
+    reliability, suspects = replace(result.reliability, outlier=outlier), gross or result.suspects
+    result = replace(result, reliability=reliability, removed=tuple(removed.tolist()), suspects=suspects)
     _tell(result, log)
     return result
+
+
+def _cleaned(first: Solution, log: Log) -> Result:
+    """With variance components, blunders removed, or robust weights."""
+    settings, solution = first.settings, first
+    components: tuple[Component, ...] = ()
+    for turn in range(3):
+        part, used = log.part(0.2 * turn, 0.2 * turn + 0.2), solution.rows.size
+        if settings.estimate_variances:
+            solution, components = estimate_variances(solution, first.network, first.sd, part.part(0, 0.5))
+        if settings.blunders == Blunders.REMOVE or (settings.estimate_variances and settings.blunders):
+            solution = _without_blunders(solution, part.part(0.5, 1))
+        if not settings.estimate_variances or solution.rows.size == used:
+            break
+    own, factor = solution.sd, np.ones(len(solution.sd))
+    if settings.blunders == Blunders.ROBUST and solution.dof:
+        solution, factor = reweigh(solution, reliability_of(solution, log.part(0.2, 0.3), False), log.part(0.3, 0.7))
+    result = assess(solution, log.part(0.7, 1), quiet=True)
+    aside = (factor > 1) | (first.network.observations.enabled & ~solution.network.observations.enabled)
+    warn_of_blamed_control(first, aside, log)
+    reliability = at_own_weight(result.reliability, own, factor) if (factor > 1).any() else result.reliability
+    return replace(result, reliability=reliability, weight=factor**-2.0, components=components)
 
 
 def _without_blunders(solution: Solution, log: Log) -> Solution:
@@ -146,4 +156,8 @@ def assess(solution: Solution, log: Log, quiet: bool = False) -> Result:
 
 def _tell(result: Result, log: Log) -> None:
     log.info(f"Reduction: {result.reduction}")
+    network = result.solution.network
+    for rows, what in ((result.removed, "Removed"), (np.flatnonzero(result.weight < 1).tolist(), "Down-weighted")):
+        if rows:
+            log.warn(f"{what} as blunders: {listing([network.describe(i) for i in rows], 10, '; ')}.")
     warn_of_findings(result.solution, result.reliability, result.ellipses, result.suspects, result.control, log)

@@ -239,6 +239,10 @@ def matching(run: Run, name: str, source: Source) -> np.ndarray | None:
     expression = QgsExpression(run.text(name))
     context = run.algorithm.createExpressionContext(run.parameters, run.context)
     context.setFields(source.features[0].fields() if source.features else source.fields)
+    known = {field.lower() for field in source.fields.names()} | {QgsFeatureRequest.ALL_ATTRIBUTES}
+    unknown = sorted(field for field in expression.referencedColumns() if field.lower() not in known)
+    if unknown:
+        raise InputError(f"The expression of {name} fails: '{source.table.name}' has no field '{unknown[0]}'.")
     expression.prepare(context)
     chosen: list[bool] = []
     for feature in source.features or _as_features(source):

@@ -118,7 +118,8 @@ def _judged(solution: Solution, rank: int, drop: float, level: float) -> tuple[f
     variance = max(solution.pvv - drop, 0.0) / dof if dof else np.nan
     if solution.settings.a_priori or not dof:
         return drop / rank, quadratic_limit(rank, level, None), variance**0.5
-    return drop / rank / max(variance, 0.05**2), quadratic_limit(rank, level, dof), variance**0.5
+    limit = quadratic_limit(rank, level, dof)
+    return drop / rank / max(variance, 1 / limit), limit, variance**0.5  # the floor is that of Pope's test
 
 
 def check_reduction(solution: Solution, log: Log) -> None:

@@ -10,8 +10,9 @@ from ..adjustment.estimator import sight_lengths
 from ..adjustment.solution import Solution
 from ..errors import counted, listing
 from ..log import Log
+from ..network.model import Role
 from ..precision.ellipses import Ellipses
-from .control import ControlTest
+from .control import ControlTest, check_control
 from .reliability import Reliability
 from .snooping import Suspect
 
@@ -49,6 +50,22 @@ def warn_of_findings(
             f"{network.describe(unchecked[0])}."
         )
     _warn_of_weak_stations(solution, ellipses, log)
+
+
+def warn_of_blamed_control(first: Solution, aside: np.ndarray, log: Log) -> None:
+    """Setting aside the good observations of a wrong fixed station also makes a network pass."""
+    network, o = first.network, first.network.observations
+    ends = np.concatenate([o.at[aside], o.to[aside], o.back[aside]])
+    often = (np.bincount(ends + 1, minlength=len(network.stations) + 1)[1:] > 1) & (
+        network.stations.roles == Role.FIXED
+    ).any(axis=1)
+    control = check_control(first, log.part(1, 1)) if often.any() else None
+    for test in [test for test in control.stations if test.failed and often[test.station]][:1] if control else ():
+        log.warn(
+            f"Several observations that were set aside touch the fixed station '{network.stations.name[test.station]}'. "
+            f"It may be what is wrong, by about {network.units.amount(float(np.nansum(test.shift**2)) ** 0.5, False)}: "
+            f"with it free and nothing set aside, sigma0 is {test.sigma0_without:.2f}."
+        )
 
 
 def _warn_of_weak_stations(solution: Solution, ellipses: Ellipses, log: Log) -> None:

@@ -15,10 +15,11 @@ from ..network.graph import involved
 from ..network.model import Network, Role
 from .gross import Explanation, attempt, explain, is_gross
 from .mistakes import other_reading
+from .snooping import Suspect
 
 
-def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Solution, tuple[int, ...]]:
-    """Also the rows with a gross error. They are left out of the solution unless blunders are only flagged."""
+def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Solution, tuple[Suspect, ...]]:
+    """Also the gross errors that are still in it. They are left out, if that is asked for and they are certain."""
     network = prepare(given, settings.free, log)
     try:
         start = starting_coordinates(network, log.part(0, 0.2), settings.reduction)
@@ -39,7 +40,7 @@ def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Soluti
 
 def _after_failure(
     given: Network, network: Network, settings: Settings, failure: TrigpointError, log: Log
-) -> tuple[Solution, tuple[int, ...]]:
+) -> tuple[Solution, tuple[Suspect, ...]]:
     if failure.rows:
         raise failure
     loose = _looseness(network, settings, log)
@@ -82,7 +83,7 @@ def _looseness(network: Network, settings: Settings, log: Log) -> NetworkError |
 
 def _with_gross_error(
     network: Network, settings: Settings, found: Explanation, log: Log
-) -> tuple[Solution, tuple[int, ...]]:
+) -> tuple[Solution, tuple[Suspect, ...]]:
     text = f"A gross error: {found.describe()}."
     if found.rivals:
         rivals = listing([rival.describe() for rival in found.rivals], 4, "; or ")
@@ -92,7 +93,7 @@ def _with_gross_error(
     certain = found.station is None and all(_same_places(found, rival) for rival in found.rivals)
     if certain and settings.blunders != Blunders.FLAG:
         log.warn(f"{text} It is left out.")
-        return estimate(found.solution.network, settings, found.solution.xyz, log), found.rows
+        return estimate(found.solution.network, settings, found.solution.xyz, log), ()
     remedy = "Correct it, or make the station free." if found.station is not None else "Correct it, or disable it."
     rows = tuple(row for option in (found, *found.rivals) for row in option.rows)
     try:
@@ -103,7 +104,11 @@ def _with_gross_error(
             f"{text} With it the adjustment does not converge. {remedy}", names, network.observations.row[list(rows)]
         ) from None
     log.warn(f"{text} It is still in the adjustment, and bends it. {remedy}")
-    return solution, rows
+    return solution, tuple(
+        Suspect(row, -option.solution.residual[row], option.solution.sigma0, tuple(set(rows) - set(option.rows)))
+        for option in (found, *found.rivals)
+        for row in option.rows
+    )
 
 
 def _same_places(first: Explanation, second: Explanation) -> bool:

@@ -10,7 +10,6 @@ from scipy.special import chdtri, fdtri, ndtri, stdtrit
 from ..adjustment.solution import Solution
 
 POWER = 0.8
-_LEAST_SIGMA0 = 0.05  # residuals below this are rounding, and Pope's test would find outliers among them
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,9 @@ def outlier_test(confidence: float, count: int, a_priori: bool, pvv: float, dof:
     if a_priori or dof < 2 or math.isnan(pvv):
         return OutlierTest(False, level, float(-ndtri(level / 2)), 1.0)
     t = stdtrit(dof - 1, level / 2)
-    sigma0 = max(math.sqrt(max(pvv, 0.0) / dof), _LEAST_SIGMA0)
-    return OutlierTest(True, level, math.sqrt(dof * t * t / (dof - 1 + t * t)), sigma0)
+    critical = math.sqrt(dof * t * t / (dof - 1 + t * t))
+    # A residual within its own sd is no outlier. Without this floor, one rounded digit among exact values would be.
+    return OutlierTest(True, level, critical, max(math.sqrt(max(pvv, 0.0) / dof), 1 / critical))
 
 
 def quadratic_limit(rank: int, level: float, dof: int | None) -> float:

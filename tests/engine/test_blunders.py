@@ -192,6 +192,12 @@ def test_a_wrong_control_coordinate_is_named(shift):
     assert "'P24'" in said
 
 
+def test_removing_the_observations_of_wrong_control_is_pointed_out():
+    network, log = noisy(mesh(25, ("direction", "distance"), 7, fixed=4)[0], 7), Log()
+    adjust(network.with_stations(xyz=network.stations.xyz + np.outer(np.arange(25) == 4, (0.2, 0.1, 0))), REMOVE, log)
+    assert any("touch the fixed station 'P4'" in text for text in log.warnings)
+
+
 def test_the_control_test_equals_the_free_adjustment():
     network, truth = mesh(25, ("direction", "slope", "zenith"), 8, fixed=4, spatial=True)
     network = noisy(network, 8)
