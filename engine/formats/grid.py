@@ -201,10 +201,10 @@ def _mend_numbered_names(name: str, columns: dict[str, Sequence[Any]], log: Log)
         if len(whole) < len(cells - {""}):  # 1.0 beside 1.1 is a name of its own, but 1E+00 never is
             whole = [cell for cell in whole if "E" in cell]
         plain = {cell: parse_name(float(cell)) for cell in whole if float(cell).is_integer()}
-        if any(not others.isdisjoint(plain.values()) for others in ends.values()):
+        if "E" in "".join(plain) or any(not others.isdisjoint(plain.values()) for others in ends.values()):
             columns[title] = [plain.get(cell, cell) for cell in columns[title]]
             example = min(plain)
-            log.warn(f"'{name}': names in {title} such as {example} were read as {plain[example]}, as in the others.")
+            log.warn(f"'{name}': names in {title} such as {example} were read as {plain[example]}.")
 
 
 def _refuse_doubtful_groups(name: str, columns: Mapping[str, Sequence[str]], lines: Sequence[int]) -> None:

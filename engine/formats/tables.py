@@ -102,6 +102,7 @@ def with_station_table(survey: Survey, table: Survey, name: str, log: Log) -> Su
     known = {row.name: row for row in table.stations if (row.east, row.height) != (None, None)}
     if not known:
         raise InputError(f"The station table '{name}' holds no coordinates. Choose one with name, east and north.")
+    survey = _spelt_like(survey, {row.name for row in table.stations}, name, log)
     shared = [row for row in survey.stations if row.name in known]
     if not shared:
         log.warn(f"No name in '{name}' occurs in the survey. Check the spelling of {listing(list(known), 5)}.")
@@ -125,6 +126,22 @@ def with_station_table(survey: Survey, table: Survey, name: str, log: Log) -> Su
         stations.append(new._replace(code=new.code or row.code) if new else row)
     log.info(f"Coordinates and roles taken from '{name}': {listing([row.name for row in shared]) or 'none'}.")
     return replace(survey, stations=stations + list(known.values()))
+
+
+def _spelt_like(survey: Survey, names: set[str], table: str, log: Log) -> Survey:
+    """A program that takes names for numbers writes 1 as 1.0."""
+    own = {row.name for row in survey.stations}
+    unused = {name for name in names - own if name.isdigit()}
+    spelling = {f"{name}.0": name for name in sorted(unused) if f"{name}.0" in own and f"{name}.0" not in names}
+    if not spelling:
+        return survey
+    log.warn(f"The names {listing(list(spelling))} were read without their .0, as '{table}' has them.")
+
+    def spelt(name: str) -> str:
+        return spelling.get(name, name)
+
+    rows = [row._replace(at=spelt(row.at), to=spelt(row.to), back=spelt(row.back)) for row in survey.observations]
+    return replace(survey, stations=[row._replace(name=spelt(row.name)) for row in survey.stations], observations=rows)
 
 
 def _point_list_separator(text: str) -> str:

@@ -7,6 +7,7 @@ from pytest import approx
 from support.cases import CASES, DESIGNS, case_files
 from support.field_files import GSI, read, station, values
 from support.variants import OBSERVATIONS, STATIONS, VARIANTS
+from trigpoint.engine.command import main
 from trigpoint.engine.errors import InputError
 from trigpoint.engine.formats.delimited import read_table
 from trigpoint.engine.formats.options import ImportOptions
@@ -35,6 +36,16 @@ def assert_same(one, other):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_variants(tmp_path, variant):
     assert_same(network(tmp_path, VARIANTS[variant]), network(tmp_path, VARIANTS["clean"]))
+
+
+@pytest.mark.parametrize("variant", ["unicode text", "continental", "typography"])
+def test_variants_through_the_command(tmp_path, capsys, variant):
+    def points(write):
+        network(tmp_path, write)
+        assert main(["adjust", str(tmp_path / "s.csv"), str(tmp_path / "o.csv")]) == 0
+        return capsys.readouterr().out
+
+    assert points(VARIANTS[variant]) == points(VARIANTS["clean"]) != ""
 
 
 @pytest.mark.parametrize(
@@ -153,3 +164,13 @@ def test_positions_in_another_system_than_the_control_are_dropped(tmp_path):
     local, _ = read(tmp_path, "a.csv", "name,east,north\nA,0,0\nB,0,100")
     control, _ = read(tmp_path, "c.csv", "name,east,north,role\nA,5000,5000,fixed")
     assert station(with_station_table(local, control, "c.csv", Log()), "B").east is None
+
+
+def test_names_saved_as_numbers_meet_their_control(tmp_path):
+    sightings, _ = read(tmp_path, "a.csv", "from,to,distance\n1.0,B,10")
+    control, _ = read(tmp_path, "c.csv", "name,east,north,role\n1,5,5,fixed")
+    joined = with_station_table(sightings, control, "c.csv", Log())
+    assert ([(row.name, row.role) for row in joined.stations], joined.observations[0].at) == (
+        [("1", "fixed"), ("B", "free")],
+        "1",
+    )
