@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ..log import Log
 
 Pair = tuple[int, int]
+_HUB = 30  # neighbours
 _SWEEPS = 3  # at one length, before longer loops are let in
 
 
@@ -43,7 +44,7 @@ class Sets:
 
 class Graph:
     def __init__(self) -> None:
-        self.neighbours: dict[int, list[int]] = {}
+        self.neighbours: dict[int, dict[int, None]] = {}  # sets that keep their order
         self.pieces = Sets()
 
     def grow(self, edges: Iterable[Pair], log: Log) -> list[list[int]]:
@@ -86,6 +87,12 @@ class Graph:
         neighbours, came, fronts = self.neighbours, ({a: a}, {b: b}), [[a], [b]]
         work, length = [len(neighbours[a]), len(neighbours[b])], 0
         while length < most:
+            if min(work) > _HUB * len(fronts[0]) * len(fronts[1]):
+                bridge = self._bridge(fronts[0], fronts[1], most - length)
+                if bridge:
+                    return back_to_start(came[0], bridge[0])[::-1] + bridge[1:-1] + back_to_start(came[1], bridge[-1])
+                if most - length <= 2:
+                    break
             side = int(work[1] < work[0])
             own, other, front, ahead = came[side], came[1 - side], [], 0
             for node in fronts[side]:
@@ -98,6 +105,13 @@ class Graph:
                         ahead += len(neighbours[near])
             fronts[side], work[side], length = front, ahead, length + 1
         return []
+
+    def _bridge(self, first: list[int], second: list[int], most: float) -> list[int]:
+        """One or two edges between two fronts of hubs, such as base stations, without visiting all their neighbours."""
+        near = self.neighbours
+        direct = ([a, b] for a in first for b in second if b in near[a])
+        through = ([a, c, b] for a in first for b in second for c in near[a] if c in near[b])
+        return next(direct, []) or (next(through, []) if most > 1 else [])
 
     def spread(self, anchors: Iterable[int]) -> dict[int, int]:
         """For each node the next one towards its nearest anchor; nearer nodes come first."""
@@ -129,8 +143,8 @@ class Graph:
 
     def link(self, a: int, b: int) -> None:
         """An edge for `spread` and `routes_between` alone; `route` needs edges that came through `grow`."""
-        self.neighbours.setdefault(a, []).append(b)
-        self.neighbours.setdefault(b, []).append(a)
+        self.neighbours.setdefault(a, {})[b] = None
+        self.neighbours.setdefault(b, {})[a] = None
 
 
 def back_to_start(came: dict[int, int], node: int) -> list[int]:

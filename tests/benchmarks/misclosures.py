@@ -30,7 +30,22 @@ def long_traverse(count):
     return Fieldwork(**{name: (100.0 * k, 30.0 * (k % 2)) for k, name in enumerate(names)}).traverse("-".join(names))
 
 
+def radial(kinds, crs=""):
+    """Every point is measured from both of two control stations."""
+
+    def make(count):
+        places = np.random.default_rng(1).uniform((-900, 100, 0), (900, 2000, 50), (count - 2, 3))
+        points = {f"p{k}": place for k, place in enumerate(places)}
+        work = Fieldwork(crs, A=(-400, 0, 0), B=(400, 0, 0), **points).observe("direction", "A-B", both=True)
+        return work.observe(kinds, [f"{base}-{name}" for base in "AB" for name in points])
+
+    return make
+
+
 NETWORKS = {
+    "double polar": radial("direction slope zenith"),
+    "intersections": radial("direction zenith"),
+    "two GNSS bases": radial("dx dy dz", UTM),
     "directions and distances": meshed("direction distance", True),
     "triangulation": meshed("direction", True),
     "trilateration": meshed("distance"),

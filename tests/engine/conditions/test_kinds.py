@@ -268,3 +268,22 @@ def test_the_manual_lists_every_kind_and_class():
     for number, grade in list(enumerate(CLASSES))[1:]:
         tolerance = only(check(load_case("rovno_noncontinuous"), grade=grade), "triangle", "A, B, C").tolerance
         assert f"| {number} | {grade.name} | {grade.angle / ARCSECOND:.1f}″ | {tolerance:.1f}″ |" in manual
+
+
+def test_points_from_two_base_stations_close_in_loops_of_four():
+    points = {f"p{k}": (40.0 * k, 500 + 7 * (k % 5), k) for k in range(80)}
+    work = Fieldwork(A=(0, 0, 0), b=(900, 0, 0), **points).observe("dh", [f"{a}-{p}" for a in "Ab" for p in points])
+    found = check(spoilt(work.network(), 40, 0.1))
+    assert [len(set(condition.stations)) for condition in found.conditions] == [4] * 79
+    assert [abs(row.value) for row in listed(found) if not row.passed] == [pytest.approx(100)]
+
+
+def test_a_wrong_target_name_fails_and_leaves_distant_triangles_alone():
+    work, lines = grid(4)
+    work.observe("direction", lines, both=True)
+    row = next(k for k, row in enumerate(work.rows) if (row.at, row.to) == ("p1_0", "p1_1"))
+    work.rows[row] = work.rows[row]._replace(to="p2_1")
+    found = check(work.network())
+    assert not only(found, "repeat").passed
+    assert all(row.passed for row in listed(found) if row.kind == "triangle" and "p1_0" not in row.stations)
+    assert row in [suspect[0] for suspect in found.suspects()[:2]]
