@@ -68,6 +68,8 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
         log.info(f"There is no control in {what}: every station with coordinates is a datum station.")
     else:
         log.warn(f"There is no control in {what} and no station has coordinates in it: they get a local origin.")
+        if axis and network.frame.grid:
+            log.warn("That origin is the mean height, which also serves the reduction. Set it, if it is not about 0.")
         given = reached
     role[given & reached] = Role.DATUM
     return role, True

@@ -29,6 +29,7 @@ from .weighting import Weighting, make_weighting
 
 MOST_ITERATIONS = 60
 SETTLED = 1e-7  # metres still to go
+_DEAR_FACTOR = 2000  # unknowns from which a factorisation is worth sparing
 
 # Given the iteration and each row's residual over its sd: the factors on the sds, and whether they are final.
 Reweighting = Callable[[int, np.ndarray], tuple[np.ndarray, bool]]
@@ -87,6 +88,8 @@ def estimate(
             if final and (left < SETTLED or (move < MM and gain < 1e-13)):
                 return _finish(problem, state, last, iteration + 1, log)
             last_move = max(move, 1e-300)
+            if not reweighting and problem.unknowns.count > _DEAR_FACTOR:
+                state = _with_the_old_factor(problem, state, last, move, part.part(1, 1))
     sizes = np.abs(moves).max(axis=1)
     moving = np.argsort(-sizes)[: int((sizes >= 0.1 * move).sum())]
     amount = network.units.amount(move, False)
@@ -214,7 +217,7 @@ def _sds(problem: _Problem, state: State, log: Log) -> np.ndarray:
     return sd
 
 
-def _advance(problem: _Problem, state: State, last: _Pass) -> tuple[State, np.ndarray, float]:
+def _advance(problem: _Problem, state: State, last: _Pass, tries: int = 12) -> tuple[State, np.ndarray, float]:
     """The next state, the full step of each station, and the share of the misfit that the step is to remove."""
     unknowns, equations = problem.unknowns, problem.equations
     index = unknowns.coordinate
@@ -230,7 +233,7 @@ def _advance(problem: _Problem, state: State, last: _Pass) -> tuple[State, np.nd
 
     before = merit(misfit)
     gain = float(np.sum((last.normals.design @ step) ** 2)) / max(before, 1.0)
-    for share in 0.5 ** np.arange(12 if _farthest(moves) > 0.1 * MM else 0):
+    for share in 0.5 ** np.arange(tries if _farthest(moves) > 0.1 * MM else 0):
         trial = unknowns.advance(state, share * step)
         after = merit(last.weighting.whiten(equations.residuals(compute(equations, trial, last.curvature))))
         # A rise that is small beside the noise is the datum moving along its tangent, and is no reason to hold back.
@@ -238,6 +241,23 @@ def _advance(problem: _Problem, state: State, last: _Pass) -> tuple[State, np.nd
             return trial, moves, gain
     small = _farthest(moves) <= 0.1 * MM
     return unknowns.advance(state, step if small else step / 2**12), moves, gain
+
+
+def _with_the_old_factor(problem: _Problem, state: State, last: _Pass, move: float, log: Log) -> State:
+    """More steps while they shrink fast. They cost a fifth of a pass each, and a full pass always has the last word."""
+    for _ in range(5):
+        log.tick()
+        computed, design = linearise(problem.equations, problem.unknowns, state, last.curvature)
+        normals = replace(last.normals, design=last.weighting.whiten_rows(design))
+        stale = replace(last, residual=problem.equations.residuals(computed), normals=normals)
+        trial, moves, _ = _advance(problem, state, stale, 1)
+        previous, move = move, _farthest(moves)
+        if move > previous / 3:
+            break
+        state = trial
+        if move * move < 10 * SETTLED * previous:
+            break
+    return state
 
 
 def _farthest(moves: np.ndarray) -> float:

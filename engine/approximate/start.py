@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import AmbiguityError, NetworkError, counted, listing
 from ..geodesy.frames import to_layer
-from ..geodesy.reduction import Reduction
+from ..geodesy.reduction import Reduction, mean_height
 from ..log import Log
 from ..network.graph import components, involved, pieces, sighted_for_height, undetermined
 from ..network.kinds import CODE, IN_HEIGHT, IN_PLAN
@@ -41,7 +41,7 @@ def starting_coordinates(
         apart = {s: abs(first[s] - second[s]) for s in first if s not in placing.place}
         stations = [s for s, gap in apart.items() if gap >= 0.01 * max(apart.values())]
         raise _ambiguity(network, stations, [[p[stations[0]].imag, p[stations[0]].real] for p in (first, second)])
-    xyz = _by_trial(network, needed, _with_heights(network, measured, needed, xyz), log)
+    xyz = _by_trial(network, needed, _with_heights(network, measured, needed, xyz, reduction), log)
     if lacking.any():
         log.info(f"Starting coordinates were computed for {counted(int(lacking.any(axis=1).sum()), 'station')}.")
     return xyz
@@ -53,7 +53,7 @@ def known_coordinates(network: Network, log: Log, reduction: Reduction = _AUTOMA
     if not (needed & np.isnan(xyz)).any():
         return xyz
     found, measured, _ = _construct(network, needed, xyz, reduction, False, log)
-    return _with_heights(network, measured, needed, np.where(np.isnan(xyz), found, xyz))
+    return _with_heights(network, measured, needed, np.where(np.isnan(xyz), found, xyz), reduction)
 
 
 def _given(network: Network) -> np.ndarray:
@@ -100,8 +100,10 @@ def _construct(
     return xyz, measured, placing
 
 
-def _with_heights(network: Network, measured: Measured, needed: np.ndarray, xyz: np.ndarray) -> np.ndarray:
-    """Now zenith angles without a distance serve too. A piece without any known height starts from zero."""
+def _with_heights(
+    network: Network, measured: Measured, needed: np.ndarray, xyz: np.ndarray, reduction: Reduction
+) -> np.ndarray:
+    """Now zenith angles without a distance serve too. A piece without any known height lies at the mean height."""
     if not (needed[:, 2] & np.isnan(xyz[:, 2])).any():
         return xyz
     o = network.observations
@@ -109,7 +111,9 @@ def _with_heights(network: Network, measured: Measured, needed: np.ndarray, xyz:
     piece = pieces(network, o.enabled & IN_HEIGHT[o.kind])
     tied = label == 0
     for which in np.setdiff1d(piece[needed[:, 2]], piece[tied]):
-        tied |= label == np.bincount(label[piece == which]).argmax()
+        own = label == np.bincount(label[piece == which]).argmax()
+        heights[own] += mean_height(xyz, reduction) - heights[own].mean()
+        tied |= own
     return np.column_stack([xyz[:, :2], np.where(tied & needed[:, 2], heights, xyz[:, 2])])
 
 

@@ -62,7 +62,7 @@ def warn_of_blamed_control(first: Solution, aside: np.ndarray, log: Log) -> None
     control = check_control(first, log.part(1, 1)) if often.any() else None
     for test in [test for test in control.stations if test.failed and often[test.station]][:1] if control else ():
         log.warn(
-            f"Several observations that were set aside touch the fixed station '{network.stations.name[test.station]}'. "
+            f"Several observations set aside touch the fixed station '{network.stations.name[test.station]}'. "
             f"It may be what is wrong, by about {network.units.amount(float(np.nansum(test.shift**2)) ** 0.5, False)}: "
             f"with it free and nothing set aside, sigma0 is {test.sigma0_without:.2f}."
         )

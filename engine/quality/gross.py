@@ -125,7 +125,7 @@ def _by_reweighting(network: Network, settings: Settings, start: np.ndarray, log
         return factor.copy(), iteration >= 12
 
     try:
-        loose = estimate(network, settings, start, log.quiet(), let_go)
+        loose = estimate(network, settings, start, log.quiet(), let_go, 30)
         far = (_relative(network, loose.xyz, rows, loose.residual[rows]) > _GROSS / 4) & (factor > 3)
         if not far.any() or far.sum() > loose.dof / 2:
             return None

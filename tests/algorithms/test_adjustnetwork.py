@@ -85,7 +85,8 @@ def test_output_fields_are_those_of_the_interface():
     outcome = adjust()
     fields = {name: " ".join(outcome.layer(name).fields().names()) for name in SINKS}
     assert fields["POINTS"] == (
-        "name role east north height sd_east sd_north sd_height cov_en major minor bearing shift_e shift_n shift_h role_h mark"
+        "name role east north height sd_east sd_north sd_height cov_en major minor bearing "
+        "shift_e shift_n shift_h role_h mark"
     )
     assert fields["ELLIPSES"] == "name major minor bearing k scale"
     assert fields["RELATIVE_ELLIPSES"] == "name from to major minor bearing k scale"
@@ -253,9 +254,8 @@ def test_users_text_stays_text_in_the_report():
     assert not tags & {"script", "i", "b", "u", "link", "img"} and "svg" in tags
     assert "&lt;script&gt;" in report
     headings = re.findall(r"<h2>(.*?)</h2>|(<svg)|(class=\"verdict)", report)
-    assert [h for h in map("".join, headings) if h in ('class="verdict', "<svg", "Settings", "Coordinates", "Residuals")] == [
-        'class="verdict', "<svg", "Settings", "Coordinates", "Residuals",
-    ]  # fmt: skip
+    order = ['class="verdict', "<svg", "Settings", "Coordinates", "Residuals"]
+    assert [part for part in map("".join, headings) if part in order] == order
 
 
 @pytest.mark.parametrize("at", [5, 30, 60, 75, 88, 93, 98])

@@ -99,10 +99,16 @@ def test_errorless_ground_observations_return_the_grid(place, kinds, fixed):
     site = Site(*PLACES[place])
     network = site.network(kinds, fixed, heights=len(kinds) == 2, separation=40.0)
     solution = adjust(network, Settings(reduction=Reduction(geoid_separation=40.0))).solution
-    print(f"MISS {site.miss(solution):.2e} {np.abs(solution.xyz[:, 2] + 40 - site.height).max():.2e}")
     assert site.miss(solution) < 1e-4
     assert solution.xyz[:, 2] + 40 == pytest.approx(site.height, abs=1e-3)
     assert solution.sigma0 < 0.05
+
+
+def test_a_spatial_network_without_any_height_lies_at_the_mean_height():
+    site = Site(*PLACES["UTM zone edge"])
+    network = site.network(("direction", "slope", "zenith"), 2)
+    network = network.with_stations(xyz=network.stations.xyz * (1, 1, np.nan), role_h=np.zeros(5, np.int8))
+    assert site.miss(adjust(network, Settings(reduction=Reduction(mean_height=site.height.mean()))).solution) < 1e-3
 
 
 def test_each_reduction_is_reported():
