@@ -14,7 +14,7 @@ from ..geodesy.frames import make_frame
 from ..log import Log
 from ..network.fields import OBSERVATION_FIELDS, match_fields
 from ..network.graph import involved
-from ..network.kinds import ENDS
+from ..network.kinds import CODE
 from ..network.model import Correlations, Network, Observations, Role, Stations, join, take
 from ..network.table import Table
 from ..reading.network import Reading, link_network, place_stations
@@ -42,12 +42,13 @@ def merge(
     known = network.stations
     if stations is not None and len(stations):
         given = read_stations(stations, reading.units, log, reading.fixed)
-        if network.frame.grid:
+        if network.frame.grid and not np.isnan(given.xyz[:, 0]).all():  # for its checks of the coordinates
             make_frame(network.frame.crs, given, network.units, log if not network.frame.geographic else log.quiet())
         known = _with_stations(old, place_stations(given, network.frame), stations.name, log)
     # Lines snap to the adjusted positions, and a name that the solution has is no stray one.
     places = known.xyz.copy()
     places[: len(old.xyz)] = np.where(np.isnan(old.xyz), places[: len(old.xyz)], old.xyz)
+    known = replace(known, xyz=places) if old.is_design else known
     visible = replace(known, xyz=places, row=np.zeros_like(known.row))
     new = link_network(visible, network.frame, tables, correlations, replace(reading, design=old.is_design), log)
     if not new.observations.enabled.any():
@@ -152,23 +153,28 @@ def _warn_of_repeats(network: Network, count: int, log: Log) -> None:
 
 
 def _with_datum(old: Solution, network: Network, log: Log) -> Network:
-    """A network without control keeps its local origin, and its rule that every placed station carries the datum."""
-    stations, o, count = network.stations, network.observations, len(old.xyz)
+    """A datum that was only implied, for want of control, is settled again with the new stations."""
+    stations, o = network.stations, network.observations
     xyz, roles, reached = stations.xyz.copy(), stations.roles, involved(network)
-    earlier = np.vstack([old.unknowns.involved, np.zeros((len(stations) - count, 3), bool)])
-    for axes, what in _PARTS:
-        role, placed, was = roles[:, axes.start], ~np.isnan(xyz[:, axes.start]), earlier[:, axes.start]
-        added = reached[:, axes.start] & ~was
-        observed = o.at[o.enabled & (ENDS[o.kind] == 1)]
-        if (role[added] != Role.FREE).any() or reached[observed, axes.start].any():
+    earlier = np.vstack([old.unknowns.involved, np.zeros((len(stations) - len(old.xyz), 3), bool)])
+    for (axes, what), implied, enough in zip(_PARTS, network.implied_datum, (2, 1)):
+        if not implied:
             continue
-        local = np.flatnonzero(was & (role == Role.DATUM) & ~placed)
-        xyz[local, axes] = old.reference[local, axes]
-        everyone = (was & placed).any() and (role[was & placed] == Role.DATUM).all()
-        if everyone and (added & placed).any() and not old.settings.free:
-            roles[added & placed, axes] = Role.DATUM
-            log.info(
-                f"Every station with a given {what} carries the datum, and so now do "
-                f"{listing(network.names(added & placed))}. To keep the old datum, leave their {what} empty."
-            )
+        role, placed, used = roles[:, axes.start], ~np.isnan(xyz[:, axes.start]), reached[:, axes.start]
+        carriers = earlier[:, axes.start] & (role == Role.DATUM)
+        control = np.isin(role, (Role.FIXED, Role.WEIGHTED)) & placed
+        control[o.at[o.enabled & (o.kind == CODE["height" if axes.start else "east"])]] = True
+        named = (used & ~carriers & (role == Role.DATUM)).any()
+        if not (control & used).any() and not named:
+            local = np.flatnonzero(carriers & ~placed)
+            xyz[local, axes] = old.reference[local, axes]  # a local origin stays where it was
+            joining = network.names(used & placed & ~carriers)
+            if joining and not control.any():
+                log.info(
+                    f"Now datum stations too: {listing(joining)}. To keep the old datum, leave their {what} empty."
+                )
+        # Too little new control leaves the rest of the datum to the old stations.
+        if named or not control.any() or (control & used).sum() >= enough:
+            roles[carriers, axes] = Role.FREE
+    network = replace(network, implied_datum=(False, False))
     return network.with_stations(xyz=xyz, role=roles[:, 0], role_h=roles[:, 2])

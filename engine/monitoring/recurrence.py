@@ -79,7 +79,8 @@ def predict(joint: Solution, rows: np.ndarray, watched: np.ndarray, log: Log) ->
     worst, worst_station = _worst_errors(joint, table[:, count + 1 :], station, axis)
 
     critical = _critical(joint, int(tested.sum()))
-    table, rivals, pivot, ratio = table[:, : count + 1], {}, np.full(count, np.nan), np.zeros(count)
+    rivals: dict[int, list[int]] = {}
+    table, pivot, ratio = table[:, : count + 1], np.full(count, np.nan), np.zeros(count)
     for k in np.flatnonzero(tested).tolist():
         pivot[k], ratio[k] = table[k, k], table[k, count]
         if abs(ratio[k]) > critical and len(rivals) < _MOST_SET_ASIDE:

@@ -48,8 +48,10 @@ def open_motions(pair: Pair, log: Log) -> np.ndarray:
         xyz[epoch.stations] = np.where(pair.compared & (epoch.unknown >= 0), pair.before.xyz, epoch.xyz)
         parts.append(basis_of(_own_motions(epoch.solution, xyz, log)[epoch.stations][pair.tested]))
     first, second = sorted(parts, key=lambda part: -part.shape[1])
+    if not second.size:
+        return first
     vectors, size, _ = np.linalg.svd(second - first @ (first.T @ second), full_matrices=False)
-    return np.hstack([first, vectors[:, size > 1e-4]]) if second.size else first
+    return np.hstack([first, vectors[:, size > 1e-4]])
 
 
 def aligned(pair: Pair, stations: np.ndarray, log: Log) -> tuple[Pair, bool]:

@@ -98,7 +98,8 @@ def _improvement(extension: Extension) -> Html:
     count, names = len(old.xyz), new.network.stations.name
     before, after = (np.einsum("nii->ni", s.point_covariances()[:count]).clip(0) for s in (old, new))
     shift = np.where(old.unknowns.involved, new.xyz[:count] - old.xyz, np.nan) / MM
-    totals = [("Observations", f"{old.rows.size:,}", f"{new.rows.size:,}"), ("Degrees of freedom", old.dof, new.dof)]
+    totals: list[tuple[object, ...]] = [("Observations", f"{old.rows.size:,}", f"{new.rows.size:,}")]
+    totals += [("Degrees of freedom", f"{old.dof:,}", f"{new.dof:,}")]
     totals += [("Sigma0", number(old.sigma0, 3), number(new.sigma0, 3))] * (not new.is_design)
     headers, columns, best = ["Station"], [], np.full(count, np.nan)
     for what, axes in (("point error", slice(0, 2)), ("height sd", slice(2, 3))):

@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import pytest
 
@@ -58,6 +59,17 @@ def test_arrows_and_ellipses_are_drawn_at_the_magnification_in_their_names(spati
     image = picture([arrows], tmp_path / "map.png", (300, 200))
     assert any(image.pixelColor(x, y).name() == "#d32f2f" for x in range(300) for y in range(200))
     assert points.featureCount() == 12 and "2 of 12 stations moved." in outcome.text("REPORT")
+
+
+def test_the_sample_dam_as_the_manual_describes_it():
+    folder = Path(__file__).resolve().parents[2] / "plugin" / "samples" / "monitoring"
+    before, after = (
+        run("adjustnetwork", STATIONS=folder / "stations.csv", OBSERVATIONS=folder / name, CRS="EPSG:25832")["SOLUTION"]
+        for name in ("epoch1.csv", "epoch2.csv")
+    )
+    rows = run("compareepochs", BEFORE=before, AFTER=after).rows("DISPLACEMENTS")
+    assert [row["name"] for row in rows if row["moved"]] == ["C3", "C4", "C5"]
+    assert all(row["dn"] < -4 for row in rows if row["moved"])
 
 
 def test_options_reach_the_engine(spatial):

@@ -113,3 +113,13 @@ def test_a_blunder_is_named_and_a_new_station_is_not_predicted(tmp_path):
     lonlat = make_layer([{"name": "Q", "wkt": "Point(26 50)"}], "Point", "EPSG:4326")
     with pytest.raises(QgsProcessingException, match="The solution has no CRS"):
         run("extendadjustment", SOLUTION_IN=old, OBSERVATIONS=new, STATIONS=lonlat)
+
+
+def test_a_design_is_extended_without_values():
+    rows = [{**row, "value": None} for row in observation_rows(SITE, PLAN, 1)]
+    given = {"STATIONS": make_layer(station_rows(SITE, ("P0", "P3"))), "OBSERVATIONS": make_layer(rows[::2])}
+    old, more = run("preanalysis", **given), make_layer(rows[1::2])
+    outcome = run("extendadjustment", SOLUTION_IN=old["SOLUTION"], OBSERVATIONS=more)
+    batch = run("preanalysis", **given, MORE_OBSERVATIONS=[more])
+    assert old["MAX_MAJOR"] > outcome["MAX_MAJOR"] == pytest.approx(batch["MAX_MAJOR"])
+    assert "60 observations added to the design." in outcome.text("REPORT")

@@ -10,13 +10,14 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import conftest  # noqa: E402, F401
 
 from support import monitoring as m  # noqa: E402
 from trigpoint.engine.log import Log  # noqa: E402
-from trigpoint.engine.monitoring.epochs import Options, compare_epochs  # noqa: E402
+from trigpoint.engine.monitoring.epochs import compare_epochs  # noqa: E402
 from trigpoint.engine.monitoring.extension import extend  # noqa: E402
 from trigpoint.engine.monitoring.merging import merge  # noqa: E402
 from trigpoint.engine.monitoring.recurrence import predict  # noqa: E402
@@ -37,18 +38,18 @@ def rates(runs=1000):
         quiet, found = [], []
         for run in range(runs):
             before = m.resurvey(rest, generator)
-            c = compare_epochs(before, m.resurvey(rest, generator), Options(each_alone=True))
-            together = (
-                c.statistic
-                > type(c.limits)(0.05, 1 - 0.95 ** (1 / (12 - len(fixed))), c.limits.dof).station[
-                    c.pair.compared.sum(axis=1)
-                ]
-            )
-            quiet.append((not c.test.passed, together.any(), c.moved.sum() / (12 - len(fixed)), c.variances.differ))
+            c = compare_epochs(before, m.resurvey(rest, generator))
+            size = int(c.pair.compared[0].sum())
+            alone = np.mean(c.statistic[c.examined] > size * stats.f.ppf(0.95, size, c.variances.dof))
+            quiet.append((not c.test.passed, c.moved.any(), alone, c.variances.differ, not c.stable[c.examined].all()))
             if run % 4 == 0:
                 c = compare_epochs(before, m.resurvey(planted, generator))
                 found.append((c.moved[[5, 10]].all(), np.delete(c.moved, [5, 10]).any()))
-        print(name, "at rest, %: congruence, any station, each alone, variances", 100 * np.mean(quiet, axis=0))
+        print(
+            name,
+            "at rest, %: congruence, any station, each alone, variances, any not stable",
+            100 * np.mean(quiet, axis=0),
+        )
         print(name, "planted, %: both found, another too", 100 * np.mean(found, axis=0), flush=True)
     books = m.observation_rows(site[:8], m.PLAN, 0, 0), m.observation_rows(site, m.PLAN, 1, 0)
     exact, rows = m.solve(m.station_rows(site), *books), len(books[0]) + np.arange(len(books[1]))

@@ -56,6 +56,7 @@ def assert_same(solution, batch):
     assert solution.pvv == pytest.approx(batch.pvv, rel=1e-6)
     np.testing.assert_allclose(solution.xyz[order][reached], batch.xyz[reached], rtol=0, atol=1e-7)
     np.testing.assert_allclose(solution.point_covariances()[order], batch.point_covariances(), rtol=1e-5, atol=1e-12)
+    assert (solution.network.stations.roles[order] == batch.network.stations.roles)[reached].all()
     assert set(solution.network.observations.label) == set(batch.network.observations.label)
 
 
@@ -212,6 +213,17 @@ def test_new_control_and_a_first_distance_take_up_the_defect():
     extension, _ = extended(old, second, stations[10:])
     assert (old.defect, extension.same_datum) == (4, False) and np.isnan(extension.predictions.worst).all()
     assert extension.predictions.tested.sum() == extension.result.solution.dof - old.dof
+    assert_same(extension.result.solution, solve(stations, first, second))
+
+
+def test_a_named_datum_takes_no_new_station_and_an_implied_one_serves_beside_one_fixed_station():
+    first, second = within(observation_rows(SITE, PLAN, 2), 11)
+    roles, sketch = {f"P{i}": "datum" for i in range(11)}, displaced(SITE, P11=(900, 0, 0))
+    stations = station_rows(sketch, **roles)
+    extension, _ = extended(solve(stations[:11], first), second, stations[11:])
+    assert_same(extension.result.solution, solve(stations, first, second))
+    stations = station_rows(sketch, ["P11"], **roles)
+    extension, _ = extended(solve(station_rows(SITE[:11]), first), second, stations[11:])
     assert_same(extension.result.solution, solve(stations, first, second))
 
 
