@@ -36,7 +36,7 @@ bench:
 	.venv/bin/python tests/benchmarks/run.py $(ARGS)
 
 docs: setup-test
-	.venv/bin/python -m tools.reference
+	.venv/bin/python -m pytest --quiet --rewrite tests/plugin/test_interface.py
 
 setup-run setup-test:
 	@tools/setup.sh $(@:setup-%=%)

@@ -17,6 +17,8 @@ class TrigpointPlugin:
         if self.provider is None:
             self.provider = TrigpointProvider()
             QgsApplication.processingRegistry().addProvider(self.provider)
+            # The shipped models find their children only once the provider is in the registry.
+            self.provider.refreshAlgorithms()
 
     def initGui(self) -> None:
         self.initProcessing()

@@ -23,6 +23,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+    parser.addoption("--rewrite", action="store_true", help="write the algorithm reference and the interface snapshot")
 
 
 def _fail_if_skipped(report, config):

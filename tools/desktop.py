@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import faulthandler
 import importlib
 import json
+import os
 import sys
 import time
 import traceback
@@ -22,6 +24,7 @@ _PROBLEMS: list[str] = []
 def start(function: str, arguments: Mapping[str, Any], answer: str) -> None:
     def work() -> None:
         sys.excepthook = lambda *error: _PROBLEMS.append("".join(traceback.format_exception(*error)))
+        QgsApplication.messageLog().messageReceived.connect(_note_python_error)
         watch = QTimer()
         watch.timeout.connect(_dismiss_message)
         watch.start(500)
@@ -34,10 +37,19 @@ def start(function: str, arguments: Mapping[str, Any], answer: str) -> None:
         if _PROBLEMS:
             told["error"] = "\n".join(_PROBLEMS)
         Path(answer).write_text(json.dumps(told, default=str))
+        if _PROBLEMS:
+            os._exit(1)  # a task may be left, and QGIS would ask about it
+        faulthandler.dump_traceback_later(60, exit=True, file=2)
         QgsProject.instance().clear()
         utils.iface.actionExit().trigger()
 
     QTimer.singleShot(0, work)
+
+
+def _note_python_error(message: str, *_: Any) -> None:
+    """QGIS catches what a plugin raises on loading, unloading and styling, and only logs it."""
+    if "Traceback" in message:
+        _PROBLEMS.append(message)
 
 
 def _dismiss_message() -> None:

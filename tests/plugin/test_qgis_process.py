@@ -8,6 +8,7 @@ from contextlib import closing
 
 import pytest
 
+from support.jobs import SAMPLES, algorithms
 from tools.demo import adjust_sample
 from tools.samples.sites import VALLEY
 
@@ -42,17 +43,12 @@ def test_without_a_library_the_plugin_loads_and_says_what_to_install(library, in
     (tmp_path / "hide").mkdir()
     (tmp_path / "hide" / "sitecustomize.py").write_text(f"import sys\nsys.modules['{library}'] = None\n")
     profile = installed(PYTHONPATH=str(tmp_path / "hide"))
-    plugin = profile.plugins / "trigpoint"
     listed = json.loads(profile.output("list", "--json"))["providers"]["trigpoint"]["algorithms"]
-    assert set(listed) >= {f"trigpoint:{path.stem}" for path in plugin.glob("algorithms/*/[a-z]*.py")} - {
-        f"trigpoint:{path.stem}" for path in plugin.glob("algorithms/layers/*.py")
-    }
+    assert set(listed) == {algorithm.id() for algorithm in algorithms().values()}
 
-    samples = plugin / "plugin" / "samples"
+    # Planning round obstacles needs all three.
+    obstacles = SAMPLES / "parcels" / "buildings.geojson"
+    job = {"STATIONS": SAMPLES / "design" / "stations.csv", "CRS": "EPSG:25832", "OBSTACLES": obstacles}
     with pytest.raises(RuntimeError, match=f"sudo apt install python3-{library}") as failure:
-        if library == "shapely":
-            parcels = {"PARCELS": samples / "parcels" / "parcels.geojson", "OUTPUT": tmp_path / "areas.gpkg"}
-            profile.run("parcelprecision", {**parcels, "SD_CORNER": 20})
-        else:
-            adjust_sample(profile, plugin, tmp_path)
+        profile.run("planobservations", {**job, "REPORT": tmp_path / "plan.html"})
     assert "Traceback" not in str(failure.value)

@@ -5,11 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from support.jobs import SAMPLES
 from support.processing import run
-from tools import ROOT
 from tools.samples import sites, surveys
-
-SAMPLES = ROOT / "plugin" / "samples"
 
 
 def adjusted(sample, **parameters):

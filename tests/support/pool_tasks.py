@@ -1,5 +1,6 @@
 """A program: adjusts a sample as one background task after another, and prints pyproj's version and each sigma0."""
 
+import importlib
 import json
 import sys
 
@@ -17,15 +18,16 @@ def background_run(parameters):
     task.executed.connect(lambda _, results: (found.update(results), loop.quit()))
     QgsApplication.taskManager().addTask(task)
     loop.exec()
-    QThreadPool.globalInstance().waitForDone()  # retires the pool's threads, as half a minute of rest does
     return found.get("SIGMA0") or feedback.textLog()
 
 
 if __name__ == "__main__":
     sample = {"STATIONS": sys.argv[1], "OBSERVATIONS": sys.argv[2]}
-    # The same projection under three names, so that pyproj makes new objects as well as using old ones.
-    sigmas = [background_run({**sample, "CRS": f"EPSG:{code}"}) for code in (25832, 32632, 3044) * 10]
+    # The crash comes when a pool thread is used again and makes new objects. All UTM zones give the same result.
+    sigmas = [background_run({**sample, "CRS": f"EPSG:{32600 + zone}"}) for zone in range(11, 41)]
+    QThreadPool.globalInstance().waitForDone()  # retires the pool's threads, as half a minute of rest does
     processing.PLUGIN.unload()
+    processing.PLUGIN = importlib.import_module("trigpoint").classFactory(None)
     processing.PLUGIN.initProcessing()
     sigmas.append(background_run({**sample, "CRS": "EPSG:25832"}))
     print(json.dumps({"pyproj": pyproj.__version__, "sigmas": sigmas}))

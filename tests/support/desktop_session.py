@@ -1,0 +1,91 @@
+"""What test_desktop.py does in the desktop. This runs inside QGIS, and reports what it sees."""
+
+import sys
+import threading
+from pathlib import Path
+
+from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from processing.tools.dataobjects import createContext
+from qgis import utils
+from qgis.core import Qgis, QgsApplication, QgsProject
+from qgis.PyQt.QtCore import Qt
+
+from tools import desktop
+
+
+def _layers():
+    """From the top of the map down."""
+    return [
+        {"name": layer.name(), "renderer": layer.renderer().type(), "labels": layer.labelsEnabled(), "rows": len(layer)}
+        for layer in QgsProject.instance().layerTreeRoot().layerOrder()
+    ]
+
+
+def _presence():
+    return {
+        "provider": QgsApplication.processingRegistry().providerById("trigpoint") is not None,
+        "modules": any(name.startswith("trigpoint") for name in sys.modules),
+        "threads": any(thread.name.startswith("trigpoint") for thread in threading.enumerate()),
+    }
+
+
+def _adjust(inputs):
+    threads, manager = set(), QgsApplication.taskManager()
+
+    def watch(task):
+        manager.task(task).begun.connect(lambda: threads.add(threading.get_ident()), Qt.ConnectionType.DirectConnection)
+
+    manager.taskAdded.connect(watch)
+    results = desktop.run_in_dialog("adjustnetwork", inputs)
+    manager.taskAdded.disconnect(watch)
+    background = bool(threads - {threading.get_ident()})
+    return {"sigma0": results["SIGMA0"], "background": background, "layers": _layers()}
+
+
+def _dialog(name, inputs):
+    """The widgets hand over other kinds of value than a script does."""
+    try:
+        results = desktop.run_in_dialog(name, inputs)
+        return {key: value for key, value in results.items() if isinstance(value, (int, float))}
+    except RuntimeError as error:
+        return str(error)
+    finally:
+        QgsProject.instance().clear()
+
+
+def _batch(name, inputs, folder):
+    """Two rows. Returns the files that were not written, and the log."""
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"trigpoint:{name}")
+    dialog = BatchAlgorithmDialog(algorithm, utils.iface.mainWindow())
+    panel, context, files = dialog.mainWidget(), createContext(), []
+    while panel.batchRowCount() < 2:
+        panel.addRow()
+    for row in range(2):
+        for parameter, value in inputs.items():
+            panel.wrappers[row][panel.parameter_to_column[parameter]].setParameterValue(value, context)
+        for output in algorithm.destinationParameterDefinitions():
+            files.append(Path(folder) / f"{name}_{len(files)}.{output.defaultFileExtension()}")
+            panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[output.name()]).setValue(str(files[-1]))
+    if Qgis.QGIS_VERSION_INT < 32300:
+        dialog.loadHTMLResults = lambda *_: None  # after the runs, QGIS 3.22 fails to list any algorithm's HTML file
+    dialog.runAlgorithm()
+    log = desktop.log_of(dialog)
+    dialog.close()
+    QgsProject.instance().clear()
+    return {"missing": [path.name for path in files if not path.exists()], "log": log}
+
+
+def session(archive, jobs, folder):
+    desktop.install(archive)
+    control = jobs["adjustnetwork"]
+    seen = {"first": _adjust(control), "second": _adjust(control), "loaded": _presence()}
+    utils.unloadPlugin("trigpoint")
+    seen["unloaded"] = _presence()
+    QgsProject.instance().clear()
+    utils.loadPlugin("trigpoint")
+    utils.startPlugin("trigpoint")
+    seen["reloaded"] = _adjust(control)
+    seen["dialogs"] = {name: _dialog(name, inputs) for name, inputs in jobs.items()}
+    seen["batches"] = {name: _batch(name, inputs, folder) for name, inputs in jobs.items()}
+    desktop.wait_until(lambda: not QgsApplication.taskManager().countActiveTasks())
+    return seen
