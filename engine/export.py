@@ -42,7 +42,7 @@ def export_gama(network: Network, settings: Settings, log: Log) -> str:
         plane, reduction = _as_it_stands(network, settings, log), ""
     else:
         reduction = describe_reduction(solution.network, solution.xyz, settings.reduction, solution.earth, log)
-        log.info(f"Reduction of the exported observations. {reduction}")
+        log.info(f"Reduction of the exported observations: {reduction}")
         plane = _on_the_plane(solution, log)
         settings = replace(settings, a_priori=not solution.a_posteriori)  # without redundancy Gama's sds would be 0
     frame = network.frame
@@ -51,7 +51,7 @@ def export_gama(network: Network, settings: Settings, log: Log) -> str:
         log.info(f"The Gama file counts metres north and east, unlike the stations' layer. {grid}".strip())
     survey = _survey(plane, settings)
     log.tick(0.8)
-    return write_gama(survey, log, grid + (reduction and f"Reduction. {reduction}"))
+    return write_gama(survey, log, grid + (reduction and f"Reduction: {reduction}"))
 
 
 def _as_it_stands(network: Network, settings: Settings, log: Log) -> Network:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, NetworkError, counted, listing
+from ..errors import InputError, NetworkError, listing
 from ..log import Log
+from ..network.faces import in_first_face
 from ..network.graph import involved, pieces, sighted_for_height
-from ..network.kinds import CODE, ENDS, IN_HEIGHT, IN_PLAN, is_kind
+from ..network.kinds import CODE, ENDS, IN_HEIGHT, IN_PLAN
 from ..network.model import Network, Role, join, make_observations
 
 CONTROL_GROUP = "control"
@@ -22,15 +22,7 @@ def prepare(network: Network, free: bool, log: Log) -> Network:
     o = network.observations
     if not o.enabled.any():
         raise InputError(f"No observation in {listing(network.sources) or 'the network'} is enabled. Enable some.")
-    second_face = is_kind(o.kind, "zenith") & (o.value > math.pi)
-    if second_face.any():
-        log.info(
-            f"Read in the second face, and turned to the first: {counted(int(second_face.sum()), 'zenith angle')}."
-        )
-        network = network.with_observations(value=np.where(second_face, math.tau - o.value, o.value))
-        pairs = network.correlations
-        rho = np.where(second_face[pairs.a] != second_face[pairs.b], -pairs.rho, pairs.rho)
-        network = replace(network, correlations=replace(pairs, rho=rho))
+    network = in_first_face(network, log)
     reached = involved(network)
     idle = np.flatnonzero(~reached.any(axis=1) & (network.stations.row >= 0))
     if idle.size:
@@ -57,7 +49,9 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
     if free:
         role[control & given] = Role.DATUM
     rows = o.enabled & (IN_HEIGHT if axis else IN_PLAN)[o.kind]
-    anchored = (control & given).any() or (role[reached] == Role.DATUM).any() or (ENDS[o.kind[rows]] == 1).any()
+    anchored = (
+        (control & given & (not free)).any() or (role[reached] == Role.DATUM).any() or (ENDS[o.kind[rows]] == 1).any()
+    )
     if anchored or not rows.any() or (not axis and sighted_for_height(network).any()):
         return role, False
     piece = pieces(network, rows)

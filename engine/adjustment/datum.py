@@ -63,7 +63,7 @@ def loose_pieces(network: Network, unknowns: Unknowns, xyz: np.ndarray) -> list[
     piece_of_row = np.where(in_plan, whole[plan[o.at]], np.where(in_height, whole[height[o.at]], -1))
     loose = []
     for which, (plans, heights) in found.items():
-        if _unresisted(Piece(plans, heights, np.zeros(0, int)), unknowns, xyz)[0].shape[2]:
+        if (np.abs(_unresisted(Piece(plans, heights, np.zeros(0, int)), unknowns, xyz)[0]) > _NOTHING).any():
             loose.append(Piece(plans, heights, np.flatnonzero(piece_of_row == which)))
     return loose
 
@@ -122,10 +122,6 @@ def _unresisted(piece: Piece, unknowns: Unknowns, xyz: np.ndarray) -> tuple[np.n
     for index in range(len(piece.plans)):
         rates[index, :, 4 * index + 2 : 4 * index + 4] = np.eye(2) / extent
     keep = _null_space(motions[reached & (unknowns.coordinate[stations] < 0)])
-    # Some combinations move nothing at all: the turn of a single station, or the height scale of a flat network.
-    if keep.size:
-        _, size, basis = np.linalg.svd(motions.reshape(-1, len(offered)) @ keep, full_matrices=False)
-        keep = keep @ basis[size > _NOTHING].T
     return motions @ keep, rates @ keep
 
 
@@ -147,6 +143,10 @@ def _free_motions(
     moving = np.flatnonzero(motions.any(axis=1))
     change = design[:, moving] @ motions[moving]
     free = _null_space(change[change.any(axis=1)])
+    # Some combinations move nothing at all: the turn of a single station, or the height scale of a flat network.
+    if free.size:
+        _, size, basis = np.linalg.svd(moves.reshape(-1, len(free)) @ free, full_matrices=False)
+        free = free @ basis[size > _NOTHING].T
     turns, scales = np.abs(rates @ free).max(axis=(0, 2), initial=0.0) > _NOTHING * np.abs(rates).max(initial=0.0)
     return motions @ free, turns, scales
 

@@ -55,7 +55,8 @@ class Solution:
 
     @property
     def a_posteriori(self) -> bool:
-        return not self.settings.a_priori and not math.isnan(self.sigma0)
+        """Not where the values close exactly, as rounded ones may: every station would look fixed."""
+        return not self.settings.a_priori and self.sigma0 > 1e-5
 
     @property
     def variance_factor(self) -> float:

@@ -144,17 +144,17 @@ def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, 
     if not network.frame.grid and in_space(o.kind[o.enabled], Space.TRUE).any():
         log.warn("The stations have no CRS, so true azimuths are taken as grid bearings.")
     if earth is None:
-        return "None. The observations are adjusted on a plane, as they are."
+        return "none, so the observations are adjusted on a plane as they are."
     refraction = f"curvature and refraction (k = {reduction.refraction:g})"
     sentences = []
     if reduction.mode == Mode.CURVATURE:
-        sentences.append(f"Local plane, with {refraction} on zenith angles.")
+        sentences.append(f"a local plane, with {refraction} on zenith angles.")
     if earth.ground is not None and reduction.mode != Mode.AUTOMATIC:
-        sentences.append(f"Only true azimuths and geocentric vectors are brought to the grid of {network.frame.name}.")
+        sentences.append(f"only true azimuths and geocentric vectors are brought to the grid of {network.frame.name}.")
     elif earth.ground is not None:
         scale, turn = earth.ground.scale, np.degrees(earth.ground.convergence)
         sentences.append(
-            f"Ground to the grid of {network.frame.name}: scale factor {scale.min():.7f} to {scale.max():.7f}, height "
+            f"from the ground to the grid of {network.frame.name}: scale factor {scale.min():.7f} to {scale.max():.7f}, height "
             f"factor for {earth.height.min():.0f} to {earth.height.max():.0f} m above the ellipsoid (geoid separation "
             f"{reduction.geoid_separation:g} m), arc-to-chord, convergence of {turn.min():.4f}° to {turn.max():.4f}° "
             f"on true azimuths, {refraction}."
@@ -167,4 +167,8 @@ def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, 
                     "No station has a height, so distances are reduced as if measured at sea level. Every 100 m of "
                     "height left out is 16 mm per km: set the mean height."
                 )
-    return " ".join(sentences)
+        elif reduction.mean_height is not None and abs(earth.height.mean() - reduction.mean_height) > 100:
+            log.warn(
+                f"The mean height of {reduction.mean_height:g} m is not used, as the stations have heights of their own."
+            )
+    return " ".join([sentences[0], *(sentence[0].upper() + sentence[1:] for sentence in sentences[1:])])

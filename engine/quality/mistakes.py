@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -13,7 +12,8 @@ from ..adjustment.settings import Settings
 from ..adjustment.solution import Solution
 from ..geodesy.frames import to_engine, to_layer
 from ..log import Log
-from ..network.kinds import ANGULAR, CODE, ENDS, is_kind
+from ..network.faces import in_first_face
+from ..network.kinds import ANGULAR, CODE, ENDS
 from ..network.model import Network
 from ..network.units import DEGREE, FOOT, GON, MM, AngleUnit, LengthUnit
 from ..network.values import unpack_degrees
@@ -27,9 +27,7 @@ def other_reading(given: Network, prepared: Network, settings: Settings, bent: S
     network = prepared.with_observations(value=np.append(given.observations.value, added))
     best, least = "", min(bent.sigma0 / 10, 30.0) if bent else 30.0
     for advice, trial in _readings(network):
-        o = trial.observations
-        value = np.where(is_kind(o.kind, "zenith") & (o.value > math.pi), math.tau - o.value, o.value)
-        solution = attempt(trial.with_observations(value=value), settings, log)
+        solution = attempt(in_first_face(trial, log.quiet()), settings, log)
         if solution and solution.sigma0 < least:
             best, least = f"The data fit far better (sigma0 {solution.sigma0:.2f}) if {advice}.", solution.sigma0
     return best

@@ -12,15 +12,15 @@ from ..errors import InputError, counted, listing
 from ..geodesy.frames import make_frame, to_engine
 from ..log import Log
 from ..network.fields import CORRELATION_FIELDS, match_fields
-from ..network.kinds import CODE, KINDS
-from ..network.model import Correlations, Extra, Frame, Network, Stations, join, make_observations, make_stations
+from ..network.kinds import CODE, IN_HEIGHT, KINDS
+from ..network.model import Correlations, Extra, Frame, Network, Role, Stations, join, make_observations, make_stations
 from ..network.names import warn_of_stray_names, whole_number_twins
 from ..network.table import Table
 from ..network.units import Units
 from .cells import Cells
 from .ends import SNAP_TOLERANCE
 from .observations import read_observations
-from .stations import read_stations
+from .stations import has_flat_z, read_stations
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,22 @@ def read_network(
     reading, log = reading or Reading(), log or Log()
     given = read_stations(stations, reading.units, log, reading.fixed)
     frame = make_frame(reading.crs, given, reading.units, log)
-    return link_network(place_stations(given, frame), frame, observations, correlations, reading, log)
+    network = link_network(place_stations(given, frame), frame, observations, correlations, reading, log)
+    return _without_flat_z(network, stations, log) if has_flat_z(stations) else network
+
+
+def _without_flat_z(network: Network, table: Table, log: Log) -> Network:
+    """Drawings store Z = 0 for want of a height. Only control in a network of heights may mean it."""
+    stations, o = network.stations, network.observations
+    meant = (stations.role_h != Role.FREE) & IN_HEIGHT[o.kind[o.enabled]].any()
+    if meant.any():
+        log.warn(
+            f"Every Z in '{table.name}' is 0, so the control lies at height 0. If it does not, add a height field."
+        )
+    else:
+        log.info(f"Every Z in '{table.name}' is 0, so its stations are taken to have no height.")
+    xyz = np.column_stack([stations.xyz[:, :2], np.where(meant, stations.xyz[:, 2], np.nan)])
+    return network.with_stations(xyz=xyz, role_h=np.where(meant, stations.role_h, Role.FREE).astype(np.int8))
 
 
 def place_stations(stations: Stations, frame: Frame) -> Stations:

@@ -92,6 +92,12 @@ def _heights(cells: Cells) -> np.ndarray:
     return cells.table.points[:, 2]
 
 
+def has_flat_z(table: Table) -> bool:
+    """Whether the heights come from the geometry, and are all zero."""
+    z = np.zeros(0) if table.points is None else table.points[~np.isnan(table.points[:, 2]), 2]
+    return bool(z.size) and not z.any() and "height" not in match_fields(table, STATION_FIELDS, Log())
+
+
 def _role(cell: Any) -> int:
     text = parse_name(cell).lower()
     if text not in _ROLES:

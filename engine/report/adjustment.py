@@ -14,6 +14,7 @@ from ..network.graph import observed_pairs
 from ..network.kinds import KINDS
 from ..network.model import Role
 from ..network.units import MM
+from ..network.weights import RULES
 from ..pipeline import Result
 from ..precision.ellipses import Ellipses, multiplier, outlines
 from ..quality.significance import POWER
@@ -95,11 +96,15 @@ def settings_section(result: Result) -> Html:
         for rows, what in ((o.held & o.enabled, "held"), (~o.enabled, "not used"))
         if rows.any()
     ]
-    weights = (
-        f"direction {units.amount(instrument.direction, True)}, zenith {units.amount(instrument.zenith, True)}, "
-        f"distance {instrument.distance / MM:g} mm + {instrument.ppm:g} ppm, centring {instrument.centring / MM:g} mm, "
-        f"levelling {instrument.levelling / MM:g} mm per √km"
+    rules = set(RULES[np.unique(o.kind[o.enabled & ~o.held & np.isnan(o.sd)])])
+    instrument_sds = (
+        ({"direction", "angle"}, f"direction {units.amount(instrument.direction, True)}"),
+        ({"zenith"}, f"zenith {units.amount(instrument.zenith, True)}"),
+        ({"distance", "vector"}, f"distance {instrument.distance / MM:g} mm + {instrument.ppm:g} ppm"),
+        ({"direction", "angle", "distance", "vector"}, f"centring {instrument.centring / MM:g} mm"),
+        ({"levelling"}, f"levelling {instrument.levelling / MM:g} mm per √km"),
     )
+    weights = ", ".join(text for uses, text in instrument_sds if uses & rules)
     treatment = {Blunders.FLAG: "flagged", Blunders.REMOVE: "removed one at a time", Blunders.ROBUST: "down-weighted"}
     datum = f"a defect of {solution.defect}, taken up by least shifts of the datum stations"
     effect = "any station" if result.reliability.effect_everywhere else "the observation's own stations"
@@ -110,9 +115,9 @@ def settings_section(result: Result) -> Html:
         ("Unknowns", f"{solution.unknowns.count:,}, leaving {counted(solution.dof, 'degree')} of freedom"),
         ("Datum", datum if solution.defect else "from the control"),
         ("CRS", network.frame.name or "none"),
-        ("Reduction", result.reduction[0].lower() + result.reduction[1:]),
-        ("Sds", f"as given; where empty, {weights}" if np.isnan(o.sd[o.enabled & ~o.held]).any() else "as given"),
-        ("Precision", precision_basis(solution)),
+        ("Reduction", result.reduction),
+        ("Sds", f"as given; where empty, {weights}" if rules else "as estimated" if result.components else "as given"),
+        ("Precision", precision_basis(solution).removeprefix("Precision is ")),
         (
             "Outliers",
             solution.dof

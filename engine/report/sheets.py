@@ -42,6 +42,8 @@ def points_sheet(result: Result) -> Sheet:
     place[:, :2] = np.round(place[:, :2], 13 if network.frame.geographic else 8)
     sd = np.sqrt(np.maximum(np.einsum("nii->ni", covariances), 0.0)) / MM
     shift = np.where(solution.unknowns.involved[rows] & (not solution.is_design), xyz - stations.xyz[rows], np.nan) / MM
+    # Left empty where it can be, so that making a station fixed in the output fixes its height too.
+    same_role = np.isnan(xyz[:, 2]) | (stations.role == stations.role_h)[rows]
     columns = {
         "name": stations.name[rows],
         "role": _ROLES[stations.role[rows]],
@@ -52,7 +54,7 @@ def points_sheet(result: Result) -> Sheet:
         "minor": ellipses.minor[rows] / MM,
         "bearing": ellipses.bearing[rows] / units.angle_size,
         **dict(zip(("shift_e", "shift_n", "shift_h"), shift.T)),
-        "role_h": np.where(np.isnan(xyz[:, 2]), None, _ROLES[stations.role_h[rows]]),  # type: ignore[call-overload]
+        "role_h": np.where(same_role, None, _ROLES[stations.role_h[rows]]),  # type: ignore[call-overload]
     }
     placed = ~np.isnan(place[:, 0])
     return Sheet(columns, place if placed.any() and not np.isnan(place[placed, 2]).any() else place[:, :2])

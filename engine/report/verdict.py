@@ -76,8 +76,9 @@ def _weakest(result: Result) -> str:
 
 def precision_basis(solution: Solution) -> str:
     variance = f"a posteriori, scaled by sigma0 = {solution.sigma0:.3f}" if solution.a_posteriori else "a priori"
-    distribution = f"F with 2 and {solution.dof} degrees of freedom" if solution.a_posteriori else "chi-square"
+    size, figures = (2, "ellipses") if solution.unknowns.involved[:, 0].any() else (1, "intervals")
+    distribution = f"F with {size} and {solution.dof} degrees of freedom" if solution.a_posteriori else "chi-square"
     return (
-        f"Precision is {variance}. Sds and axes are one sigma; for {100 * solution.settings.confidence:g} % ellipses "
-        f"multiply by k = {multiplier(solution):.3f} ({distribution})."
+        f"Precision is {variance}. Sds are one sigma; for {100 * solution.settings.confidence:g} % {figures} "
+        f"multiply by k = {multiplier(solution, size):.3f} ({distribution})."
     )

@@ -214,6 +214,19 @@ def test_an_output_can_be_fed_back_in(tmp_path):
     assert not second.layer("POINTS").crs().isValid()
 
 
+def test_a_station_fixed_in_an_output_is_fixed_in_height_too():
+    levels = make_layer([{"from": a, "to": b, "dh": dh} for a, b, dh in ("AB1", "BC1", "AC2")])
+    first = adjust(make_layer([{"name": "A", "height": 10.0, "role": "fixed"}]), levels)
+    assert adjust(first.layer("POINTS"), levels, FIXED_WHERE="name = 'C'")["DOF"] == first["DOF"] + 1
+
+
+def test_z_of_zero_is_no_height():
+    rows = [{"name": n, "fixed": n in "ABC", "wkt": f"POINT Z({x} {y} 0)"} for n, (x, y) in POINTS.items()]
+    outcome = adjust(make_layer(rows, "PointZ", "EPSG:25832"), REDUCTION=0, MEAN_HEIGHT=1500)
+    line = outcome.rows("RESIDUALS")[0]
+    assert line["reduction"] == pytest.approx(1000 * line["value"] * (0.9996 / (1 + 1500 / 6_383_000) - 1), abs=0.1)
+
+
 def test_free_datum_and_disabled_rows():
     rows = distances([*LINES, "AB", "BC", "CA"]) + [{**distances(["AP"], {"AP": 0.5})[0], "enabled": "no"}]
     outcome = adjust(sights=make_layer(rows), DATUM=1)

@@ -91,6 +91,18 @@ def test_control_that_removes_part_of_the_defect():
     assert compare(with_rough_positions(noisy(network, 3), truth, role=role), truth)[0].solution.defect == 1
 
 
+def test_a_free_network_of_two_stations():
+    sights = [(kind, *ends) for kind in ("direction", "slope", "zenith") for ends in ("AB", "BA")]
+    network, truth = build({"A": (0, 0, 0), "B": (30, 40, 9)}, sights, seed=1)
+    solution = adjust(with_rough_positions(network, truth)).solution
+    assert (solution.defect, solution.dof) == (4, 2)
+
+
+def test_a_free_datum_ignores_control_that_is_not_observed():
+    network, _ = build({"X": (9, 9), "A": (0, 0), "B": (30, 40)}, [("distance", "A", "B")] * 2, "X", "AB", seed=1)
+    assert adjust(network, Settings(free=True)).solution.defect == 3
+
+
 def test_weighted_control():
     network, truth = mesh(16, ("direction", "slope", "zenith"), 4, fixed=0, spatial=True)
     network = with_rough_positions(noisy(network, 4), truth, 0.004, np.where(np.arange(16) % 5, 0, Role.WEIGHTED))

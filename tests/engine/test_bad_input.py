@@ -140,6 +140,23 @@ def test_names_are_text_but_a_whole_number_column_is_not():
     assert "'1.0' as '1'" in " ".join(log.warnings)
 
 
+def test_both_faces_in_one_set():
+    sights = """from,to,direction,zenith,slope
+A,B,10-00-04,90,100
+A,Pond,325-00-04,89,70.7214
+A,Pond,144-59-56,271,70.7214
+A,B,189-59-56,270,100"""
+    solution = run("name,east,north,height,role\nA,0,0,5,fixed\nB,100,0,5,fixed", sights).solution
+    assert solution.xyz[2] == pytest.approx([50, 50, 5 + 70.7214 * math.sin(math.radians(1))], abs=2e-4)
+    assert solution.sigma0 < 1.5
+
+
+def test_values_that_close_exactly_keep_their_a_priori_sds():
+    result = run("name,height,role\nA,10,fixed", "type,from,to,value,sd\ndh,A,B,1.25,2\ndh,B,A,-1.25,2")
+    assert result.solution.sigma0 == pytest.approx(0)
+    assert result.covariances[1, 2, 2] == pytest.approx(2e-6)
+
+
 def test_an_iteration_that_does_not_settle_lists_the_stations():
     network, truth = mesh(9, ("direction", "distance"), 1)
     with pytest.raises(TrigpointError, match="does not converge at P4"):
