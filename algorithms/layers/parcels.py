@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -26,7 +26,7 @@ from ...engine.network.table import Table
 from ..run import Run
 from . import styles
 from .features import cells, make_field
-from .sources import require_source
+from .sources import read_features
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,9 @@ def read_passing(
     run: Run, name: str, crs: QgsCoordinateReferenceSystem, overrides: Mapping[str, str], log: Log
 ) -> Passing:
     """The shapes are brought to `crs`, where both it and the layer have one."""
-    source = require_source(run, name, None, overrides, True, log.part(0, 0.6))
-    table = source.table
+    source = read_features(run, name, log.part(0, 0.6))
+    chosen = {meaning: run.text(field) for meaning, field in overrides.items() if run.given(field)}
+    table = replace(source.table, overrides=chosen)
     layer = None if source.features is None else run.algorithm.parameterAsSource(run.parameters, name, run.context)
     if layer is None or layer.wkbType() == QgsWkbTypes.Type.NoGeometry:
         raise InputError(f"'{table.name}' is a table without geometry. Choose a layer that is drawn on the map.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,11 @@ from ..reading.stations import read_stations
 from .accuracy import Accuracy
 from .closures import Closure, parcel_closures
 from .corners import Corners, match_control, merge_corners, name_corners
-from .determinacy import loose_corners
+from .determinacy import MapTies, map_ties
 from .places import MAP_GROUP
-from .plane import as_xy, pair_keys
+from .plane import as_points, as_xy, bearing_of, pair_keys
 from .records import Records, read_records
-from .straights import Angles, corners_on_lines, flat_corners, straight_conditions
+from .straights import Angles, corners_on_lines, straight_conditions
 
 STRAIGHT_GROUP = "straight"
 
@@ -85,21 +85,14 @@ def boundary_network(lines: Table, control: Table | None, settings: BoundarySett
     log.tick(0.2)
 
     groups = tuple(dict.fromkeys([*records.plans, STRAIGHT_GROUP, MAP_GROUP]))
-    parts, held = [_dimensions(records, corners, settings, log)], controlled
+    parts = [_dimensions(records, corners, settings, log)]
     if settings.straight:
-        straights = straight_conditions(records, corners, contacts, settings.tolerance, settings.sd_straight)
+        straights = straight_conditions(records, corners, contacts, settings.sd_straight)
         log.info(f"Held on a straight boundary: {counted(np.unique(straights.at).size, 'corner')}.")
-        parts.append(_angles(straights, groups.index(STRAIGHT_GROUP), "straight"))
-        held = np.append(held, straights.at)
+        parts.append(_angles(straights, groups.index(STRAIGHT_GROUP)))
     elif contacts.point.size:
         count = counted(np.unique(contacts.point).size, "corner")
         log.info(f"On another line but not held on it, since straight boundaries are not asked for: {count}.")
-    flat = flat_corners(records, corners, held)
-    if flat.at.size:
-        log.warn(
-            f"Only two distances, nearly in line, reach {listing(stations.name[flat.at])}: the map's angle is used."
-        )
-    parts.append(_angles(flat, groups.index(MAP_GROUP), "map"))
     drawn = to_layer(records.frame, as_xy(corners.place[controlled])) * records.frame.unit
     for axis, name in enumerate(("east", "north")):
         labels = [f"map {station}:{name}" for station in stations.name[controlled]]
@@ -107,11 +100,17 @@ def boundary_network(lines: Table, control: Table | None, settings: BoundarySett
         parts.append(make_observations(CODE[name], controlled, -1, enabled=False, **columns))
     network = Network(stations, join(*parts), groups=groups, sources=(lines.name,), frame=records.frame)
 
-    loose, map_share = loose_corners(network, settings.sd_map, log.part(0.3, 0.6))
+    xyz = stations.xyz.copy()
+    xyz[: len(corners), :2] = as_xy(corners.place)
+    on_map = network.with_stations(xyz=xyz)
+    ties = map_ties(on_map, settings.sd_map, log.part(0.3, 0.6))
+    loose = ties.loose
+    if ties.braced.size:
+        network = replace(network, observations=join(network.observations, _map_bearings(on_map, ties, log)))
     sd = np.where(loose[:, None], (settings.sd_map, settings.sd_map, np.nan), stations.sd)
     network = network.with_stations(role=np.where(loose, Role.WEIGHTED, stations.role).astype(np.int8), sd=sd)
     closures = parcel_closures(records, corners, contacts, settings.swing, log.part(0.6, 1))
-    result = Boundaries(network, records, corners, loose[: len(corners)], map_share, closures, settings)
+    result = Boundaries(network, records, corners, loose[: len(corners)], ties.share, closures, settings)
     _tell(result, log)
     return result
 
@@ -168,10 +167,22 @@ def _dimensions(records: Records, corners: Corners, settings: BoundarySettings, 
     return take(both, np.argsort(both.row, kind="stable"))
 
 
-def _angles(angles: Angles, group: int, word: str) -> Observations:
-    labels = [f"{word} {i + 1}" for i in range(angles.at.size)]
-    columns = {"back": angles.back, "value": angles.value, "sd": angles.sd, "group": group, "label": labels}
+def _angles(angles: Angles, group: int) -> Observations:
+    labels = [f"straight {i + 1}" for i in range(angles.at.size)]
+    columns = {"back": angles.back, "value": math.pi, "sd": angles.sd, "group": group, "label": labels}
     return make_observations(CODE["angle"], angles.at, angles.to, **columns)
+
+
+def _map_bearings(network: Network, ties: MapTies, log: Log) -> Observations:
+    o = take(network.observations, ties.braced)
+    log.warn(
+        f"Nothing else holds these lines sideways, so they take their bearing from the map: "
+        f"'{network.sources[0]}', rows {listing(o.row.tolist())}. Record their bearings if the plans give them."
+    )
+    places = as_points(network.stations.xyz)
+    value, labels = bearing_of(places[o.to] - places[o.at]) % math.tau, [f"{row}:map" for row in o.row.tolist()]
+    columns = {"value": value, "sd": ties.sd_braced, "group": network.groups.index(MAP_GROUP), "label": labels}
+    return make_observations(CODE["azimuth"], o.at, o.to, **columns)
 
 
 def _tell(result: Boundaries, log: Log) -> None:
@@ -182,7 +193,10 @@ def _tell(result: Boundaries, log: Log) -> None:
             f"{result.settings.sd_map:g} m: {counted(len(names), 'corner')} ({listing(names)})."
         )
     if result.leans_on_map:
-        log.warn("So many corners are tied to the map that sigma0 will mislead. Adjust with a priori precision.")
+        log.warn(
+            "So much is tied to the map that sigma0 will mislead: adjust with a priori precision. An error that the "
+            "whole map shares will not show in the corners' sds."
+        )
     worst = sorted(result.failed, key=lambda closure: -closure.misclosure / closure.sd)
     if worst:
         parcels = listing([f"{result.title(closure)} ({closure.misclosure / MM:.0f} mm)" for closure in worst], 6)

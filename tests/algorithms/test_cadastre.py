@@ -67,6 +67,21 @@ def test_boundaries_in_another_crs_than_control_and_parcels(crs):
     assert {row["parcel"]: row["geometry"].area() for row in moved.rows("OUTPUT")} == approx(sample_areas(), abs=0.05)
 
 
+def test_a_corner_without_any_dimension_stays_on_the_map_and_gives_the_area_a_large_sd():
+    lines = [
+        {"bearing": 90.0, "distance": 30.0, "wkt": "LINESTRING (0 0, 30 0)"},
+        {"wkt": "LINESTRING (30 0, 30 40)"},
+        {"wkt": "LINESTRING (30 40, 0 0)"},
+    ]
+    control = make_layer([{"name": "K", "east": 0.5, "north": 0.0}])
+    adjusted = adjust_boundaries(make_layer(lines, "LineString"), control, SWING=False)
+    parcel = make_layer([{"wkt": "POLYGON ((0 0, 30 0, 30 40, 0 0))"}], "Polygon")
+    moved = run("applyadjustment", INPUT=parcel, SOLUTION=adjusted["SOLUTION"])
+    assert moved.rows("OUTPUT")[0]["geometry"].asWkt(4) == "Polygon ((0.5 0, 30.5 0, 30 40, 0.5 0))"
+    (row,) = run("parcelprecision", PARCELS=parcel, SOLUTION=adjusted["SOLUTION"]).rows("OUTPUT")
+    assert (row["sd_area"], row["unmatched"]) == approx((2 * 30 / 2, 0), abs=0.01)
+
+
 def test_fields_and_classes_that_the_user_chooses():
     rows = [
         {"richtung": "100", "strecke": 10.0, "klasse": "<b>", "plan": "<i>", "wkt": "MULTILINESTRING ((0 0, 10 0))"}

@@ -33,6 +33,13 @@ def loose(made):
     return {(round(z.real), round(z.imag)) for z in made.corners.place[made.loose]}
 
 
+def corner_scores(town, solution):
+    """The rms of the corners' true errors over their sds."""
+    errors = solution.xyz[:, :2] - as_xy(town.truth[tree_of(town.truth).query(solution.xyz[:, :2])[1]])
+    variance = np.nan_to_num(solution.point_covariances()[:, [0, 1], [0, 1]]) * solution.variance_factor
+    return np.sqrt(np.mean(errors[variance > 0] ** 2 / variance[variance > 0]))
+
+
 def test_line_ends_within_the_tolerance_are_one_corner():
     rows = ring(A, B, C, D)
     rows[2]["line"] = [(40.04, 30), (0, 30.3)]
@@ -192,6 +199,7 @@ def test_only_undetermined_corners_keep_their_map_position(more, corners):
     made = make(ring(A, B, C, D) + more)
     assert loose(made) == corners
     solution = adjust_boundaries(made, a_priori=True)
+    assert not any(label.endswith(":map") for label in made.network.observations.label) or not corners
     assert as_points(solution.xyz[:, :2]) == pytest.approx(made.corners.place, abs=1e-6)
     for row in np.array(as_survey(made.network).stations, object)[made.loose]:
         assert tuple(row[[4, 6, 7]]) == ("weighted", 2000, 2000)
@@ -217,6 +225,18 @@ def test_two_distances_in_line_still_adjust(misfit, offset):
     middle = (15, offset)
     made = make([line(A, middle, bearing=None, distance=15 + misfit), line(middle, B, bearing=None, distance=25)])
     assert abs(adjust_boundaries(made).xyz[1, 1]) < 0.7
+
+
+@pytest.mark.parametrize("straight", [False, True])
+@pytest.mark.parametrize(("bearings", "distances"), [(0, 1), (1, 0), (0.7, 0.7), (0.5, 0.5), (0.2, 0.2)])
+def test_a_town_with_gaps_in_its_records_adjusts_and_comes_out_no_worse_than_its_map(bearings, distances, straight):
+    town, rng = make_town(4, 4, 3), np.random.default_rng(3)
+    for field, share in (("bearing", bearings), ("distance", distances)):
+        town.columns[field] = [value if rng.random() < share else None for value in town.columns[field]]
+    settings = BoundarySettings(crs=CRS, straight=straight)
+    made = boundary_network(town.boundary_table(), town.control_table(), settings, Log())
+    places = as_points(adjust_boundaries(made).xyz[:, :2])
+    assert np.mean(tree_of(town.truth).query(as_xy(places))[0] ** 2) < np.mean(np.abs(town.drawn - town.truth) ** 2)
 
 
 def test_straight_conditions_hold_a_junction_and_a_run_of_equal_bearings():
@@ -307,9 +327,7 @@ def test_a_town_of_a_thousand_parcels(straight):
 
     solution = adjust_boundaries(made)
     assert solution.sigma0 == pytest.approx(1, abs=0.04)
-    errors = solution.xyz[:, :2] - as_xy(town.truth[tree_of(town.truth).query(solution.xyz[:, :2])[1]])
-    variance = solution.point_covariances()[:, [0, 1], [0, 1]]
-    assert np.sqrt(np.mean(errors[variance > 0] ** 2 / variance[variance > 0])) == pytest.approx(1, abs=0.1)
+    assert corner_scores(town, solution) == pytest.approx(1, abs=0.1)
 
     shapes = read_shapes([Polygon(outline).wkb for outline in town.outlines()], Log())
     moved = write_shapes(move_shapes(shapes, [""] * 1000, solution, 0.1, Log()).shapes)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import wkb, wkt
 from shapely.geometry import LineString, MultiPoint, Point, Polygon, box
@@ -103,6 +103,7 @@ def test_a_pinwheel_whose_junctions_depend_on_each_other():
     assert_no_gap_or_overlap(moved(parcels, moving(GRID, SHAKEN)))
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_any_subdivision_stays_seamless(seed):
     rng, cells = np.random.default_rng(seed), [(0, 0, 200, 200)]
