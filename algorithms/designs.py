@@ -46,10 +46,17 @@ def unoccupied_parameters(label: str, help: str) -> list[p.Parameter]:
 
 def read_unoccupied(run: Run, given: NetworkInput) -> np.ndarray:
     stations = stations_named(given.network, run.text("UNOCCUPIED"), "unoccupied stations")
-    if run.given("UNOCCUPIED_WHERE") and run.text("UNOCCUPIED_WHERE"):
-        picked = matching(run, "UNOCCUPIED_WHERE", require_source(run, "STATIONS", keep=True))
-        stations = np.union1d(stations, np.flatnonzero(np.append(picked, False)[given.network.stations.row]))
-    return stations
+    if not run.given("UNOCCUPIED_WHERE"):
+        return stations
+    picked = matching(run, "UNOCCUPIED_WHERE", require_source(run, "STATIONS", keep=True))
+    rows = np.zeros(0, int) if picked is None else np.flatnonzero(picked)
+    return np.union1d(stations, np.flatnonzero(np.isin(given.network.stations.row, rows)))
+
+
+def keep_out_of_project(run: Run, name: str) -> None:
+    """For an output that is empty because it does not apply. It is still written, since a model may pass it on."""
+    loading, where = run.context.layersToLoadOnCompletion(), run.outputs.written.get(name)
+    run.context.setLayersToLoadOnCompletion({key: value for key, value in loading.items() if key != where})
 
 
 def warn_of_output_units(run: Run, name: str) -> None:

@@ -14,7 +14,7 @@ from ...engine.pipeline import preanalyse
 from ...engine.report import preanalysis as report
 from .. import parameters as p
 from ..base import Algorithm
-from ..designs import read_design, read_unoccupied, unoccupied_parameters
+from ..designs import keep_out_of_project, read_design, read_unoccupied, unoccupied_parameters
 from ..layers.design_styles import comparison_style
 from ..layers.features import POINTS, crs_of
 from ..network import network_parameters
@@ -108,10 +108,11 @@ class Preanalysis(Algorithm):
             (run.feedback.pushInfo if need.met else run.feedback.pushWarning)(" ".join(report.need_sentences(need)))
         if comparison:
             sections.append(report.comparison_section(comparison))
-            sheet, crs = report.comparison_sheet(comparison), crs_of(solution.network.frame.crs)
-            run.outputs.layer(
-                "COMPARISON", sheet.columns, sheet.geometry, POINTS, crs, comparison_style, log=log.part(0.7, 0.7)
-            )
+        sheet, crs = report.comparison_sheet(comparison), crs_of(solution.network.frame.crs)
+        style, part = comparison_style, log.part(0.7, 0.7)
+        run.outputs.layer("COMPARISON", sheet.columns, sheet.geometry, POINTS, crs, style, log=part)
+        if not comparison:
+            keep_out_of_project(run, "COMPARISON")
         values = write_results(run, result, given.stations, log.part(0.7, 1), extra=sections)
         return {
             **{name: value for name, value in values.items() if name not in _NEED_VALUES},

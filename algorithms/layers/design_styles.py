@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from qgis.core import QgsGeometryGeneratorSymbolLayer, QgsVectorLayer
 
-from .styles import AMBER, BLUE, GREEN, GREY, INK, RED, VIOLET, area, line, marker, set_labels, set_rules, set_symbol
+from .styles import AMBER, BLUE, GREY, INK, RED, VIOLET, area, line, marker, set_labels, set_rules, set_symbol
+
+_PALE_GREEN = "#7cc9a0"  # a distance shows on both sides of the direction that is drawn over it
 
 
 def plan_style(layer: QgsVectorLayer) -> None:
@@ -12,9 +14,10 @@ def plan_style(layer: QgsVectorLayer) -> None:
     set_rules(
         layer,
         [
-            ("Angular", f'"step" > 0 AND {angular}', line(BLUE, 0.35, True)),
-            ("Linear", f'"step" > 0 AND NOT {angular}', line(GREEN, 0.6)),
-            *[("Base design", '"step" = 0', line(GREY))] * (layer.minimumValue(layer.fields().indexOf("step")) == 0),
+            ("Angular", f'"step" > 0 AND {angular}', line(INK, 0.25)),
+            ("Linear", f'"step" > 0 AND NOT {angular}', line(_PALE_GREEN, 1.1)),
+            *[("Base design", '"step" = 0', line(GREY, 0.2, True))]
+            * (layer.minimumValue(layer.fields().indexOf("step")) == 0),
         ],
     )
 

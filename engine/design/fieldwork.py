@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +38,8 @@ def with_positions(network: Network, settings: Settings, log: Log) -> Network:
     observed = network.without(np.isnan(o.value))
     if not (involved(observed) & np.isnan(xyz)).any():
         return network
+    # Roles follow from what was drawn: a station with no position is no control in plan, and no datum station.
+    settled = prepare(network, settings.free, log)
     # Values that do not place a station are no fault here: the pre-analysis asks for what is still missing.
     try:
         found = starting_coordinates(prepare(observed, settings.free, log.quiet()), log, settings.reduction)
@@ -44,7 +47,8 @@ def with_positions(network: Network, settings: Settings, log: Log) -> Network:
         raise
     except NetworkError:
         found = known_coordinates(observed, log, settings.reduction)
-    return network.with_stations(xyz=np.where(np.isnan(xyz), found, xyz))
+    stations = replace(settled.stations, xyz=np.where(np.isnan(xyz), found, xyz))
+    return replace(network, stations=stations, implied_datum=settled.implied_datum)
 
 
 def stations_named(network: Network, text: str, what: str) -> np.ndarray:
@@ -75,7 +79,8 @@ def distinct_set_names(network: Network, names: np.ndarray) -> np.ndarray:
     o = network.observations
     rows = np.flatnonzero(o.set >= 0)
     taken = set(zip(o.at[rows].tolist(), names[rows].tolist()))
-    given, renamed = set(), {}
+    given: set[tuple[int, str]] = set()
+    renamed = {}
     for i in rows[np.sort(np.unique(o.set[rows], return_index=True)[1])].tolist():
         at, name, number = int(o.at[i]), names[i], 1
         while (at, name) in (given if number == 1 else taken):
@@ -92,7 +97,7 @@ def distinct_set_names(network: Network, names: np.ndarray) -> np.ndarray:
 def observation_columns(network: Network, rows: np.ndarray, sd: np.ndarray, sets: np.ndarray) -> dict[str, np.ndarray]:
     """These rows as the fields of an observation layer, in the user's units. `sd` and `sets` are of all rows."""
     o, units = network.observations, network.units
-    name = np.append(network.stations.name, None)
+    name = np.array([*network.stations.name, None], object)
     raised = np.array([kind.raised for kind in KINDS])[o.kind[rows]]
     extras = [" ".join(str(extra.name).lower() for extra in EXTRAS if bits & extra) or None for bits in range(8)]
     sets = distinct_set_names(network, sets)[rows]
@@ -104,7 +109,7 @@ def observation_columns(network: Network, rows: np.ndarray, sd: np.ndarray, sets
         "back": name[o.back[rows]],
         "value": (o.value / network.value_sizes())[rows],
         "sd": np.where(o.held, np.nan, sd / units.small_size(o.angular))[rows],
-        "set": np.where(sets == "", None, sets),
+        "set": np.array([text or None for text in sets], object),
         "hi": np.where(raised, o.hi[rows] / units.length_size, np.nan),
         "ht": np.where(raised, o.ht[rows] / units.length_size, np.nan),
         "length": o.length[rows],

@@ -73,7 +73,7 @@ def simulate(network: Network, settings: Settings, seed: int, runs: int, log: Lo
         log.info("Weighted control is drawn afresh in every run. The simulated observations do not carry its errors.")
 
     variance = np.einsum("nii->ni", design.covariances)
-    counts = np.nan_to_num(variance) > 1e-12 * np.nanmax(variance, initial=0.0)
+    counts = np.nan_to_num(variance) > 1e-12 * np.nan_to_num(variance).max()
     weight = np.linalg.pinv(np.nan_to_num(design.covariances[:, :2, :2]), 1e-10, hermitian=True)
     count = len(variance)
     moments, farthest, inside = np.zeros((count, 3, 3)), np.zeros((count, 2)), np.zeros(count)
@@ -104,15 +104,19 @@ def simulate(network: Network, settings: Settings, seed: int, runs: int, log: Lo
             "figures. The design is too weak for its sds: add observations that cross well."
         )
     done = len(records) or math.nan
+    scatters, largest, sigma0, passed = np.array(records, float).reshape(-1, 4).T
     known = np.where(truth.unknowns.coordinate >= 0, 1.0, np.nan)
     return Simulation(
         design,
         seed,
         first,
         moments / done * known[:, :, None] * known[:, None, :],
-        farthest * known[:, 1:] * (done / done),
+        farthest * known[:, 1:] if records else np.full_like(farthest, np.nan),
         inside / done * known[:, 0],
-        *np.array(records, float).reshape(-1, 4).T,
+        scatters,
+        largest,
+        sigma0,
+        passed,
         runs - len(records),
     )
 

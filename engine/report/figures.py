@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def figure_sheets(
     scale = scale or round_scale(solution.xyz, ellipses.major)
     standards, angle = standards_of(ellipses, outer), network.units.angle_size
     poles = to_layer(network.frame, np.stack([centres, centres + scale * standards.centre], axis=1))
-    columns = {
+    columns: dict[str, Any] = {
         **{field: values[rows] for field, values in labels.items()},
         "figure": [("ellipse", "pedal curve", "outer circle" if outer else "inner circle")[figure]] * rows.size,
         "major": ellipses.major / MM,
@@ -54,5 +55,6 @@ def figure_sheets(
         "corr_en": standards.correlation,
     }
     rings = to_layer(network.frame, figure_outlines(centres, ellipses, figure, scale, outer))
-    brief = {field: columns[field] for field in (*labels, "radius", "eccentric", "scale")}
-    return Sheet(columns, rings), Sheet(brief, poles), scale
+    circles = slice(None if figure == Figure.CIRCLE else 0)
+    brief = {field: columns[field][circles] for field in (*labels, "radius", "eccentric", "scale")}
+    return Sheet(columns, rings), Sheet(brief, poles[circles]), scale

@@ -22,6 +22,7 @@ from .sheets import Sheet
 
 _POOR = 0.1  # a redundancy number below this hardly checks an observation
 _LISTED = 30
+_SIZES = ("maj", "pt", "h")  # the major semi-axis, the point error and the height sd
 
 
 def weakest_values(solution: Solution, weakest: Weakest) -> dict[str, Any]:
@@ -118,13 +119,15 @@ def _span(values: np.ndarray) -> str:
     return " to ".join(dict.fromkeys([number(values.min(), 2), number(values.max(), 2)]))
 
 
-def comparison_sheet(comparison: Comparison) -> Sheet:
+def comparison_sheet(comparison: Comparison | None) -> Sheet:
+    """Without a comparison, the same fields and no rows."""
+    if comparison is None:
+        numbers = {f"{size}_{part}": np.zeros(0) for size in _SIZES for part in ("full", "red", "ratio")}
+        return Sheet({"name": np.zeros(0, object), "occupied": np.zeros(0, bool), **numbers}, np.zeros((0, 2)))
     solution, ratios = comparison.full.result.solution, comparison.ratios
     rows = np.flatnonzero(solution.unknowns.involved.any(axis=1))
     columns = {"name": solution.network.stations.name, "occupied": occupied(comparison.reduced.result.solution.network)}
-    for field, full, reduced, ratio in zip(
-        ("maj", "pt", "h"), comparison.full.errors, comparison.reduced.errors, ratios
-    ):
+    for field, full, reduced, ratio in zip(_SIZES, comparison.full.errors, comparison.reduced.errors, ratios):
         columns.update({f"{field}_full": full / MM, f"{field}_red": reduced / MM, f"{field}_ratio": ratio})
     return Sheet({k: v[rows] for k, v in columns.items()}, to_layer(solution.network.frame, solution.xyz[rows, :2]))
 

@@ -35,3 +35,8 @@ def test_each_figure(solution, figure, form, area):
 def test_of_the_observed_lines(solution):
     rows = run("errorfigures", SOLUTION=solution, RELATIVE=True).rows("OUTPUT")
     assert [(row["from"], row["to"], round(row["major"], 6)) for row in rows] == [("A", "P", 50), ("B", "P", 50)]
+
+
+def test_poles_that_do_not_apply_are_empty_and_stay_out_of_the_project(solution):
+    outcome = run("errorfigures", SOLUTION=solution)
+    assert outcome.rows("POLES") == [] and not outcome.context.willLoadLayerOnCompletion(outcome["POLES"])

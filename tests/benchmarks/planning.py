@@ -50,7 +50,7 @@ def speed():
         seconds, plan = timed(plan_observations, candidates, Settings(), goal, Log(), setup)
         fine &= plan.met and seconds <= 100 * unit
         print(
-            f"{' + '.join(types):20} target {factor} x best, r >= {least}, set-up {setup}: {plan.rows.size} observations, "
+            f"{' + '.join(types):20} target {factor} x best, r >= {least}, set-up {setup}: {plan.rows.size} rows, "
             f"{plan.setups.size} set-ups, met {plan.met}; {seconds:.2f} s = {seconds / unit:.0f} x {1000 * unit:.0f} ms"
         )
     return fine

@@ -5,6 +5,7 @@ The search works on rank updates. Every figure of the finished plan, and the ver
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,7 +27,7 @@ from .candidates import Candidates, Purchase, item_labels
 from .demands import NEARLY, Goal, attainable_limits
 from .linear import Linear, linear_model
 from .moves import Market
-from .search import Search, buy_from_base, cheapest_plan, course
+from .search import Search, buy_from_base, cheapest_plan, course, tightened
 
 _ROUNDING = 1 + 1e-7
 _RANKED = 400  # the steps of a plan with more items are its set-ups, outwards from the control
@@ -96,11 +97,21 @@ def plan_observations(
         market = _market(network, linear, offered, cost, np.where(standing, 0.0, setup_cost), purchase)
         search = Search(linear, market, *attainable_limits(linear, market, goal, checked[linear.rows], log), log)
         held = cheapest_plan(replace(search, log=log.part(0.1, 0.85)))
-        purchases = _in_order(replace(search, log=log.part(0.85, 0.9)), held, network)
-        worst = course(replace(search, log=log.part(0.9, 0.95)), purchases)
+        for margin in (1e-6, 1e-4, 1e-2, 0.0):
+            unused = linear.rows[~np.append(held, True)[market.item]]
+            trial = log.part(0.85, 0.9).quiet()
+            result = preanalyse(network.without(unused), settings, trial)
+            # The rank updates may be a hair too hopeful, and the pre-analysis has the last word.
+            miss = excess(result.solution, goal)[excess(everything, goal) <= 1].max(initial=0.0)
+            if miss <= _ROUNDING or not margin:
+                break
+            held = tightened(replace(search, log=log.part(0.9, 0.9)), held, (1 - margin) / miss**2)
+        for note in trial.notes:
+            log.add(note)
+        purchases = _in_order(replace(search, log=log.part(0.9, 0.95)), held, network)
+        worst = course(replace(search, log=log.part(0.95, 1)), purchases)
     steps = [np.sort(linear.rows[market.rows_of(items)]) for items in purchases]
     rows = np.concatenate([np.zeros(0, int), *steps])
-    result = preanalyse(network.without(np.setdiff1d(np.flatnonzero(offered), rows)), settings, log.part(0.95, 1))
 
     solution = result.solution
     plan = Plan(
@@ -151,11 +162,14 @@ def shortfalls(plan: Plan) -> list[str]:
         errors, station = station_errors(plan.everything), worst[0]
         sd = (errors.point if plan.goal.point_error else errors.major)[station]
         in_plan = sd / plan.goal.target >= best[station]
+        better = f"an instrument {math.ceil(100 * best[station]) / 100:g} times as precise"
+        if control_rows(network).any():
+            better = "a better instrument and better weighted control"
         texts.append(
             f"The target cannot be met at {listing(network.names(worst))}. With every candidate, "
             f"'{network.stations.name[station]}' has {(sd if in_plan else errors.height[station]) / MM:.2f} mm"
             f"{'' if in_plan else ' in height'}. The plan brings each of them within {100 * (NEARLY - 1):.0f} % of its "
-            f"best. Offer more candidates, add control, or use an instrument {best[station]:.2f} times as precise."
+            f"best. Offer more candidates, add control, or use {better}."
         )
     if plan.unchecked.size:
         texts.append(

@@ -84,6 +84,16 @@ def cheapest_plan(search: Search) -> np.ndarray:
     return market.held(best.used)
 
 
+def tightened(search: Search, held: np.ndarray, factor: float) -> np.ndarray:
+    """The same plan, mended for variance limits that are `factor` times as large."""
+    limits = replace(search.limits, plan=search.limits.plan * factor, other=search.limits.other * factor)
+    search, running = replace(search, limits=limits), search.start(held)
+    buy(search, running, search.allowed, search.log)
+    if search.met(running):
+        drop(search, running, search.allowed, search.log)
+    return search.market.held(running.used)
+
+
 def buy_from_base(search: Search, open_: np.ndarray, log: Log) -> list[np.ndarray]:
     """Buys until the limits are met, and lists the purchases.
 

@@ -240,3 +240,11 @@ def box(west, south, east, north):
 def test_obstacles(obstacles, clear):
     candidates = problem([(0, 0, 0), (100, 0, 0)], [0], [("distance", 0, 1, 1), ("dh", 1, 0, 1)])
     assert sights(in_the_clear(candidates, obstacles, Log())) == {(1, 0)} | ({(0, 1)} if clear else set())
+
+
+def test_a_plan_that_misses_by_a_hair_is_mended():
+    """The very precise candidate keeps a trace of its weight in the updates, which is enough to tip them."""
+    candidates = problem(SPUR[:3], [0, 1], [*BRACED[:2], ("azimuth", 0, 2, 0.01)], cost=np.array([1, 1, 9]))
+    two = plan(candidates, 5)
+    found = plan(candidates, two.max_major / MM * (1 - 5e-7))
+    assert two.rows.size == 2 and two.total == 2 and found.met and 2 in found.rows

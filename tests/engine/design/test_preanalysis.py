@@ -7,7 +7,7 @@ from pytest import approx
 from support.cases import DESIGNS, expected, load_case
 from support.plans import large_problem, problem
 from trigpoint.engine.adjustment.settings import Settings
-from trigpoint.engine.design.fieldwork import distinct_set_names, stations_named
+from trigpoint.engine.design.fieldwork import distinct_set_names, stations_named, with_positions
 from trigpoint.engine.design.unoccupied import Rates, compare_unoccupied
 from trigpoint.engine.design.weakest import find_weakest, instrument_needed
 from trigpoint.engine.errors import InputError, NetworkError
@@ -125,3 +125,12 @@ def test_two_sets_of_one_name_stay_two():
     network = problem([(0, 0), (1, 0)], [0], [("direction", 0, 1, 1)] * 4).network
     names = distinct_set_names(network.with_observations(set=np.array([0, 1, 1, 2])), np.array([*"aaa", "a#2"], object))
     assert names.tolist() == ["a", "a#3", "a#3", "a#2"]
+
+
+def test_placing_a_station_by_its_values_does_not_make_it_control():
+    network = load_case("rovno_triangulation")
+    bench_mark = network.with_stations(role=np.where(np.arange(9) < 3, Role.FIXED, Role.FREE))
+    placed = with_positions(bench_mark, Settings(), Log()).stations
+    assert not np.isnan(placed.xyz[:, :2]).any() and placed.role.tolist() == network.stations.role.tolist()
+    uncontrolled = with_positions(network.with_stations(role=np.zeros(9, np.int8)), Settings(), Log())
+    assert uncontrolled.names(uncontrolled.stations.role == Role.DATUM) == ["A", "B"]
