@@ -23,8 +23,6 @@ def adjusted_map(archive: str, path: str) -> None:
     results = desktop.run_in_dialog("adjustnetwork", inputs)
     project, window = QgsProject.instance(), iface.mainWindow()
     project.removeMapLayers(list(inputs.values()))
-    project.setTitle("Control network")
-    project.setDirty(False)
     for bar in window.findChildren(QToolBar):
         if bar.parent() is window:
             bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "mAttributesToolBar"))
@@ -32,11 +30,12 @@ def adjusted_map(archive: str, path: str) -> None:
         dock.setVisible(dock.objectName() in ("Layers", "ProcessingToolbox"))
         if dock.objectName() == "ProcessingToolbox":
             _unfold(dock.findChild(QTreeView))
-    window.resize(1500, 800)
+    window.resize(1600, 860)
     iface.messageBar().clearWidgets()
     desktop.pause(0.5)
     extent = project.mapLayer(results["POINTS"]).extent()
-    extent.scale(1.15)
+    extent.combineExtentWith(project.mapLayer(results["ELLIPSES"]).extent())
+    extent.scale(1.12)
     iface.mapCanvas().setExtent(extent)
     iface.mapCanvas().refresh()
     desktop.pause(1)
@@ -58,7 +57,8 @@ def dialogs(archive: str, folder: str, algorithms: list[str], advanced: bool) ->
     provider = QgsApplication.processingRegistry().providerById("trigpoint")
     paths = []
     for name in algorithms or [algorithm.name() for algorithm in provider.algorithms()]:
-        dialog = desktop.open_dialog(name, inputs)
+        given = [p.name() for p in provider.algorithm(name).parameterDefinitions() if not p.isDestination()]
+        dialog = desktop.open_dialog(name, {key: layer for key, layer in inputs.items() if key in given})
         for group in dialog.findChildren(QgsCollapsibleGroupBox):
             group.setCollapsed(not advanced)
         dialog.resize(1000, 1180 if advanced else 860)

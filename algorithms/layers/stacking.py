@@ -28,5 +28,8 @@ def restack(layer: Any, context: Any) -> None:
     last = max((place for place, name in enumerate(ids) if name in finer), default=-1)
     if last > ids.index(layer.id()):
         # The copy goes in first: a layer with no node left is removed from the project.
-        group.insertChildNode(last + 1, node.clone())
+        copy = node.clone()
+        copy.setExpanded(False)
+        group.insertChildNode(last + 1, copy)
+        copy.setExpanded(node.isExpanded())  # the panel shows a legend only on a change
         group.removeChildNode(node)

@@ -1,5 +1,6 @@
 """What a user may expect of any algorithm. Dialogs and batch mode are in test_desktop.py."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -28,15 +29,15 @@ def destinations(name):
 def contents(result, output, kind):
     """A layer's attributes, or whether a file has anything in it."""
     if kind == "sink":
-        return [{**row, "geometry": None} for row in result.rows(output)]
+        return [list({**row, "geometry": None}.values()) for row in result.rows(output)]
     return Path(result[output]).stat().st_size > 0
 
 
 def alike(found, expected):
     """To within rounding, which differs from run to run."""
     if isinstance(expected, list):
-        return found == [pytest.approx(row, rel=1e-9, abs=1e-9) for row in expected]
-    return found == pytest.approx(expected, rel=1e-9)
+        return len(found) == len(expected) and all(map(alike, found, expected))
+    return math.isclose(found, expected, abs_tol=1e-9) if isinstance(expected, float) else found == expected
 
 
 def test_every_algorithm_has_a_job():

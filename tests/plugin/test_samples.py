@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from support.jobs import SAMPLES
+from support.jobs import SAMPLES, jobs
 from support.processing import run
 from tools.samples import sites, surveys
 
@@ -39,6 +39,7 @@ def test_the_control_network_passes_with_the_default_settings():
     outcome = adjusted(1)
     assert outcome["TEST_PASSED"] and outcome.feedback.warnings == []
     assert errors(outcome, sites.VALLEY, ("east", "north"))[1].max() < 3
+    assert run("checkmisclosures", **jobs()["adjustnetwork"])["FAILED_COUNT"] == 0
 
 
 def test_the_field_book_passes_with_the_default_settings():

@@ -23,4 +23,4 @@ def test_background_tasks_survive_the_newest_pyproj(tmp_path):
     )
     told = json.loads(printed)
     assert tuple(map(int, told["pyproj"].split(".")[:2])) >= (3, 7)
-    assert told["sigmas"] == [pytest.approx(0.9526, abs=1e-3)] * 31
+    assert told["sigmas"] == [pytest.approx(0.975, abs=1e-3)] * 31

@@ -37,7 +37,7 @@ def _table(header, rows):
 
 
 def _meaning(parameter):
-    return _plain(f"{parameter.description()}. {parameter.help()}")
+    return f"*{_plain(parameter.description())}.* {_plain(parameter.help())}"
 
 
 def _row(parameter):
@@ -50,23 +50,32 @@ def _row(parameter):
         shown = "yes" if default else "no"
     else:
         shown = "built in" if kind == "matrix" else f"{float(default):g}" if kind == "number" else _plain(str(default))
-    mark = " †" if parameter.flags() & Flag.FlagAdvanced else ""
-    return f"`{parameter.name()}`{mark}", _KINDS.get(kind, kind), shown, meaning
+    return f"`{parameter.name()}`", _KINDS.get(kind, kind), shown, meaning
 
 
-def _parameter_table(rows):
+def _parameter_table(parameters):
+    """In the order of the dialog. Field parameters that say the same share a row."""
+    rows, fields = [], {}
+    for parameter in sorted(parameters, key=lambda parameter: bool(parameter.flags() & Flag.FlagAdvanced)):
+        name, *rest = _row(parameter)
+        if parameter.flags() & Flag.FlagAdvanced:
+            name += " †"
+            if parameter.type() == "field":
+                fields.setdefault((parameter.parentLayerParameterName(), parameter.help()), []).append(name)
+                continue
+        rows.append((name, *rest))
+    rows += [
+        (", ".join(names), "field", "", f"Of `{layer}`. {_plain(help)}") for (layer, help), names in fields.items()
+    ]
     return _table(("Parameter", "Kind", "Default", "Meaning"), rows)
 
 
 def _inputs(algorithm, shared):
-    rows = [_row(parameter) for parameter in algorithm.parameterDefinitions() if not parameter.isDestination()]
-    unmarked = [(row[0].rstrip(" †"), *row[1:]) for row in shared]
-    own = [row for row in rows if (row[0].rstrip(" †"), *row[1:]) not in unmarked]
-    if 2 * (len(rows) - len(own)) <= len(shared):
-        return [_parameter_table(rows)]
-    names = {row[0].rstrip(" †") for row in rows}
-    lacking = ", ".join(row[0] for row in unmarked if row[0] not in names)
-    lead = f"It takes the [network parameters](#network-parameters){f' except {lacking}' if lacking else ''}"
+    inputs = [parameter for parameter in algorithm.parameterDefinitions() if not parameter.isDestination()]
+    own = [parameter for parameter in inputs if _row(parameter) not in map(_row, shared)]
+    if any(algorithm.parameterDefinition(parameter.name()) is None for parameter in shared):
+        return [_parameter_table(inputs)]
+    lead = "It takes the [network parameters](#network-parameters)"
     return [f"{lead}, and:", _parameter_table(own)] if own else [f"{lead}."]
 
 
@@ -94,7 +103,7 @@ def _section(algorithm, shared):
 
 
 def page():
-    shared = [_row(parameter) for parameter in network_parameters()]
+    shared = network_parameters()
     groups = {title: [a for a in algorithms().values() if a.groupId() == group] for group, title in GROUPS.items()}
     for members in groups.values():
         members.sort(key=lambda a: (isinstance(a, QgsProcessingModelAlgorithm), a.name()))

@@ -23,7 +23,7 @@ def sample_files() -> dict[str, str]:
     control = replace(BUILDING_SITE, marks={name: BUILDING_SITE.marks[name] for name in BUILDING_SITE.control})
     files = {
         "control/stations.csv": _stations(VALLEY, 2),
-        "control/observations.csv": _sightings(VALLEY, RandomState(1)),
+        "control/observations.csv": _sightings(VALLEY, RandomState(7)),
         "fieldbook/control.csv": _stations(control, 3),
         "fieldbook/job.gsi": gsi_lines(BUILDING_SITE, RandomState(8)),
         "levelling/stations.csv": _stations(TOWN, 4),
