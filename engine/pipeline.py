@@ -21,10 +21,11 @@ from .quality.control import ControlTest, check_control, check_reduction
 from .quality.findings import warn_of_blamed_control, warn_of_findings
 from .quality.mistakes import warn_of_small_sds
 from .quality.reliability import Reliability, reliability_of
+from .quality.removal import without_blunders
 from .quality.rescue import first_solution
 from .quality.robust import at_own_weight, reweigh
 from .quality.significance import GlobalTest, global_test
-from .quality.snooping import Suspect, rank_suspects, snoop
+from .quality.snooping import Suspect, rank_suspects
 from .quality.variances import Component, estimate_variances
 from .solver.threads import one_blas_thread
 
@@ -84,33 +85,20 @@ def _cleaned(first: Solution, log: Log) -> Result:
         if settings.estimate_variances:
             solution, components = estimate_variances(solution, first.network, first.sd, part.part(0, 0.5))
         if settings.blunders == Blunders.REMOVE or (settings.estimate_variances and settings.blunders):
-            solution = _without_blunders(solution, part.part(0.5, 1))
+            solution = without_blunders(solution, part.part(0.5, 1))
         if not settings.estimate_variances or solution.rows.size == used:
             break
     own, factor = solution.sd, np.ones(len(solution.sd))
     if settings.blunders == Blunders.ROBUST and solution.dof:
-        solution, factor = reweigh(solution, reliability_of(solution, log.part(0.2, 0.3), False), log.part(0.3, 0.7))
+        if solution.rows.size < first.rows.size:  # they were out only so as not to inflate their groups
+            everything = solution.network.with_observations(enabled=first.network.observations.enabled)
+            solution = estimate(everything, settings, solution, log.part(0.3, 0.3))
+        solution, factor = reweigh(solution, log.part(0.3, 0.7))
     result = assess(solution, log.part(0.7, 1), quiet=True)
     aside = (factor > 1) | (first.network.observations.enabled & ~solution.network.observations.enabled)
     warn_of_blamed_control(first, aside, log)
     reliability = at_own_weight(result.reliability, own, factor) if (factor > 1).any() else result.reliability
     return replace(result, reliability=reliability, weight=factor**-2.0, components=components)
-
-
-def _without_blunders(solution: Solution, log: Log) -> Solution:
-    network = solution.network
-    for turn in range(1000):
-        part = log.part(1 - 0.5**turn, 1 - 0.5 ** (turn + 1))
-        found = snoop(solution, reliability_of(solution, part.part(0, 0.3), False), part.part(0.3, 0.6))
-        if not found.remove:
-            break
-        solution = estimate(solution.network.without(found.remove), solution.settings, solution, part.part(0.6, 1))
-    for rows in found.undecided:
-        log.warn(
-            f"One of these is wrong, but the network cannot tell which, so none was removed: "
-            f"{listing([network.describe(i) for i in rows], 6, '; ')}. Observe them again."
-        )
-    return solution
 
 
 def preanalyse(network: Network, settings: Settings | None = None, log: Log | None = None) -> Result:

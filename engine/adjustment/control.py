@@ -49,11 +49,16 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
     if free:
         role[control & given] = Role.DATUM
     rows = o.enabled & (IN_HEIGHT if axis else IN_PLAN)[o.kind]
-    anchored = (
-        (control & given & (not free)).any() or (role[reached] == Role.DATUM).any() or (ENDS[o.kind[rows]] == 1).any()
-    )
+    anchored = (role[reached & (given | (role == Role.DATUM))] != Role.FREE).any() or (ENDS[o.kind[rows]] == 1).any()
     if anchored or not rows.any() or (not axis and sighted_for_height(network).any()):
         return role, False
+    if (control & given).any() and not free:
+        names = network.names(control & given)
+        raise NetworkError(
+            f"No observation reaches the control in {what}: {listing(names)}. Look for a misspelt name, observe to it, "
+            "or choose the free datum.",
+            names,
+        )
     piece = pieces(network, rows)
     apart = np.flatnonzero(reached & (piece != np.bincount(piece[reached]).argmax()))
     if apart.size:

@@ -45,7 +45,13 @@ def make_frame(crs: str, stations: Stations, units: Units, log: Log) -> Frame:
     # The mean direction, which is right across the antimeridian too.
     centre = np.array([np.angle(np.exp(1j * lonlat[:, 0]).sum()), lonlat[:, 1].mean()])
     if facts.kind == "projected":
-        return Frame(crs, facts.wkt, facts.name, axes=_axes(facts, centre))
+        frame = Frame(crs, facts.wkt, facts.name, axes=_axes(facts, centre))
+        if not frame.is_east_north:
+            log.warn(
+                f"The axes of {facts.name} do not point east and north. The fields east and north hold the layer's x "
+                "and y as they are; sds, shifts and bearings count towards grid east and north."
+            )
+        return frame
     lon, lat = np.degrees(centre).round(4)
     log.info(
         f"{facts.name} is geographic: the network is adjusted in a transverse Mercator projection centred on "

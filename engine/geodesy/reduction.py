@@ -154,10 +154,10 @@ def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, 
     elif earth.ground is not None:
         scale, turn = earth.ground.scale, np.degrees(earth.ground.convergence)
         sentences.append(
-            f"from the ground to the grid of {network.frame.name}: scale factor {scale.min():.7f} to {scale.max():.7f}, height "
-            f"factor for {earth.height.min():.0f} to {earth.height.max():.0f} m above the ellipsoid (geoid separation "
-            f"{reduction.geoid_separation:g} m), arc-to-chord, convergence of {turn.min():.4f}° to {turn.max():.4f}° "
-            f"on true azimuths, {refraction}."
+            f"from the ground to the grid of {network.frame.name}: scale factor {scale.min():.7f} to "
+            f"{scale.max():.7f}, height factor for {earth.height.min():.0f} to {earth.height.max():.0f} m above the "
+            f"ellipsoid (geoid separation {reduction.geoid_separation:g} m), arc-to-chord, convergence of "
+            f"{turn.min():.4f}° to {turn.max():.4f}° on true azimuths, {refraction}."
         )
         lengths = o.enabled & in_space(o.kind, Space.LEVEL)
         if np.isnan(xyz[np.append(o.at[lengths], o.to[lengths]), 2]).any():
@@ -168,7 +168,5 @@ def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, 
                     "height left out is 16 mm per km: set the mean height."
                 )
         elif reduction.mean_height is not None and abs(earth.height.mean() - reduction.mean_height) > 100:
-            log.warn(
-                f"The mean height of {reduction.mean_height:g} m is not used, as the stations have heights of their own."
-            )
+            log.warn(f"The mean height of {reduction.mean_height:g} m is not used, as the stations have their own.")
     return " ".join([sentences[0], *(sentence[0].upper() + sentence[1:] for sentence in sentences[1:])])

@@ -41,7 +41,7 @@ OBSERVATION_FIELDS: Aliases = {
     "ht": ("target_height", "to_dh", "th", "hr"),
     "length": ("len",),
     "held": ("hold",),
-    "enabled": ("enable", "active", "use"),
+    "enabled": ("enable", "active", "use", "used"),
     "obs": ("obs_id", "label"),
     "group": (),
     "unknowns": (),

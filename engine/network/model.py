@@ -99,6 +99,11 @@ class Frame:
     def unit(self) -> float:
         return max(abs(self.axes[0]), abs(self.axes[1]))
 
+    @property
+    def is_east_north(self) -> bool:
+        """Whether the layers' x and y are the engine's, but for the unit."""
+        return not self.geographic and min(self.axes[0], self.axes[3]) > 0
+
 
 @dataclass(frozen=True)
 class Network:
@@ -124,9 +129,10 @@ class Network:
         return self.with_observations(enabled=enabled)
 
     def value_sizes(self) -> np.ndarray:
-        """The user's unit for each observed value. Observed plan coordinates are in that of the CRS."""
+        """The user's unit for each observed value. Observed plan coordinates are in that of the CRS, or NaN."""
         o = self.observations
-        return np.where(is_kind(o.kind, "east", "north"), self.frame.unit, self.units.value_size(o.angular))
+        plan = self.frame.unit if self.frame.is_east_north else np.nan
+        return np.where(is_kind(o.kind, "east", "north"), plan, self.units.value_size(o.angular))
 
     def names(self, stations: Any) -> list[str]:
         return list(self.stations.name[stations])

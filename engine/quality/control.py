@@ -24,6 +24,7 @@ _WORK = 3e7  # control coordinates times observations
 class StationTest:
     station: int
     shift: np.ndarray  # east, north, up: where it would go if it alone were released
+    drop: float  # of the misfit
     statistic: float
     critical: float
     sigma0_without: float
@@ -81,7 +82,7 @@ def check_control(solution: Solution, log: Log) -> ControlTest | None:
             shift = np.full(3, np.nan)
             shift[axis[part]] = step / own[part]
             single = single_level(1 - level, np.unique(station).size)
-            tests.append(StationTest(int(which), shift, *_judged(solution, rank, drop, single)))
+            tests.append(StationTest(int(which), shift, drop, *_judged(solution, rank, drop, single)))
     tests.sort(key=lambda test: -test.statistic / test.critical)
     statistic, critical, sigma0 = _judged(solution, constraints, gain, level)
     return ControlTest(constraints, sigma0, statistic, critical, tuple(tests), bool(chosen.all()))

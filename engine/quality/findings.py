@@ -32,7 +32,7 @@ def warn_of_findings(
     for suspect in [suspect for suspect in suspects if reliability.outlier[suspect.row]][:3]:
         twins = listing([network.describe(i) for i in suspect.twins], 3, "; ")
         log.warn(
-            f"Suspect: {network.describe(suspect.row)}, off by about "
+            f"Suspect: {'the held ' * bool(o.held[suspect.row])}{network.describe(suspect.row)}, off by about "
             f"{units.amount(suspect.blunder, o.angular[suspect.row])}."
             + (f" It cannot be told apart from {twins}." if twins else "")
         )
@@ -45,8 +45,8 @@ def warn_of_findings(
         log.warn(f"The fixed stations disagree with the observations{free}.{culprit * worst.failed}")
     if solution.a_posteriori and solution.sigma0 < 0.3 and solution.dof < 10:
         log.warn(
-            f"All sds are scaled by a sigma0 of {solution.sigma0:.2g}, which rests on {counted(solution.dof, 'degree')} "
-            "of freedom and may be so small by chance. The a priori precision is safer."
+            f"All sds are scaled by a sigma0 of {solution.sigma0:.2g}, which rests on "
+            f"{counted(solution.dof, 'degree')} of freedom and may be so small by chance. A priori is safer."
         )
     unchecked = np.flatnonzero((reliability.redundancy == 0) & ~o.held)
     if unchecked.size and solution.dof:
@@ -55,6 +55,21 @@ def warn_of_findings(
             f"{network.describe(unchecked[0])}."
         )
     _warn_of_weak_stations(solution, ellipses, log)
+    _warn_of_datum_shifts(solution, log)
+
+
+def _warn_of_datum_shifts(solution: Solution, log: Log) -> None:
+    """A wrong datum station shows in no residual, yet shifts and turns the whole network."""
+    network = solution.network
+    chosen = (network.stations.roles == Role.DATUM) & ~np.array(network.implied_datum)[[0, 0, 1]]
+    shifts = np.where(chosen, solution.xyz - network.stations.xyz, 0.0)
+    sizes = np.nansum(shifts**2, axis=1) ** 0.5
+    if solution.defect and sizes.max() > 0.2:
+        log.warn(
+            f"The datum station '{network.stations.name[np.argmax(sizes)]}' shifts by "
+            f"{network.units.amount(sizes.max(), False)}. The network is placed no better than its datum stations' "
+            "given coordinates: correct those that are off, or make them free."
+        )
 
 
 def warn_of_blamed_control(first: Solution, aside: np.ndarray, log: Log) -> None:

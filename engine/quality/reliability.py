@@ -57,6 +57,9 @@ def reliability_of(solution: Solution, log: Log, effects: bool = True) -> Reliab
     testable = (checked > UNCHECKED * own) & ~o.held[rows] & (solution.dof > 0)
     sd_blunder = np.where(testable, weighting.sd / np.sqrt(np.maximum(checked, UNCHECKED)), np.nan)
     w = weighting.weigh(np.where(o.held[rows], 0.0, solution.residual[rows])) * sd_blunder
+    blunder = -w * sd_blunder
+    if o.held[rows].any() and solution.dof and not solution.is_design:
+        w[o.held[rows]], blunder[o.held[rows]] = _of_held_rows(solution)
     settings = solution.settings
     test = outlier_test(settings.confidence, int(testable.sum()), settings.a_priori, solution.pvv, solution.dof)
     mdb = test.detectable * sd_blunder
@@ -74,7 +77,7 @@ def reliability_of(solution: Solution, log: Log, effects: bool = True) -> Reliab
         full(np.where(testable, redundancy, 0.0)),
         full(np.where(o.held[rows], 0.0, np.sqrt(adjusted))),
         full(w),
-        full(-w * sd_blunder),
+        full(blunder),
         full(sd_blunder),
         full(mdb),
         full(effect),
@@ -82,6 +85,19 @@ def reliability_of(solution: Solution, log: Log, effects: bool = True) -> Reliab
         test,
         everywhere,
     )
+
+
+def _of_held_rows(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """They have no residual, so their w and blunder come from how the others' misfit falls as each value is changed."""
+    held = solution.network.observations.held[solution.rows]
+    white = solution.weighting.whiten_rows(solution.design)
+    bound = solution.covariance.left[:, : solution.covariance.left.shape[1] - 2 * solution.defect]
+    steps = bound @ np.linalg.pinv(white[held] @ bound) if bound.size else np.zeros((len(bound), int(held.sum())))
+    loose = white[~held]
+    pull = (loose.T @ solution.weighting.whiten(solution.residual[solution.rows])[~held]) @ steps
+    weight = np.einsum("ij,ij->j", steps, (loose.T @ loose) @ steps)
+    weight = np.where(weight > UNCHECKED, weight, np.nan)
+    return -pull / np.sqrt(weight), pull / weight * solution.weighting.sd[held]
 
 
 def _anywhere(solution: Solution, pull: csr_matrix) -> np.ndarray:

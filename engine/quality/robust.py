@@ -1,4 +1,8 @@
-"""Robust reweighting: Huber's (1964) weights draw near, then weights that fall with the fourth power let go."""
+"""Robust reweighting, with weights that fall with the fourth power of the misfit.
+
+Such weights need a good start, or they settle on the wrong rows. Data snooping gives it, at a scale taken from the
+median, which many blunders together cannot inflate.
+"""
 
 from __future__ import annotations
 
@@ -10,47 +14,41 @@ from ..adjustment.estimator import estimate
 from ..adjustment.solution import Solution
 from ..log import Log
 from .reliability import Reliability, reliability_of
+from .removal import next_blunders, warn_of_undecided
 from .significance import outlier_test
 
-_HUBER = 1.5
-_HUBER_ROUNDS, _FINAL_ROUNDS = 20, 25
-_MOST_FACTOR = 1e5
+_ROUNDS = 25
+_MOST_FACTOR = 1e4
+_ENOUGH_FOR_A_MEDIAN = 20  # degrees of freedom
 
 
-def reweigh(solution: Solution, reliability: Reliability, log: Log) -> tuple[Solution, np.ndarray]:
+def reweigh(solution: Solution, log: Log) -> tuple[Solution, np.ndarray]:
     """The robust solution, and the factor on each sd. Observations that pass the test keep their full weight."""
-    network, settings, rows, own = solution.network, solution.settings, solution.rows, solution.sd
-    count = int((reliability.redundancy > 0).sum())
-    critical = outlier_test(settings.confidence, count, True, solution.pvv, solution.dof).critical
-    factor = np.ones(len(own))
-    if not (np.abs(reliability.w) > critical).any():
-        return solution, factor
-    checked = np.nan_to_num(reliability.sd_blunder[rows] / np.maximum(own[rows], 1e-300))
-
-    def scale_of(sizes: np.ndarray) -> float:
-        return 1.0 if settings.a_priori else max(1.0, 1.4826 * float(np.median(sizes[checked > 0])))
-
-    def huber(iteration: int, misfit: np.ndarray) -> tuple[np.ndarray, bool]:
-        if iteration <= _HUBER_ROUNDS:
-            sizes = np.abs(misfit) * np.minimum(checked, 3.0)
-            factor[rows] = np.sqrt(np.maximum(sizes / (_HUBER * scale_of(sizes)), 1.0))
-        return factor[rows], iteration >= _HUBER_ROUNDS
-
-    current = estimate(network, settings, solution, log.part(0, 0.5), huber)
-    for _ in range(_FINAL_ROUNDS):
-        sizes = np.nan_to_num(np.abs(at_own_weight(reliability_of(current, log.part(0.7, 0.7), False), own, factor).w))
-        # A good neighbour of a blunder looks bad too, until the blunder has let go: so the worst go first.
-        limit = critical * scale_of(sizes[rows])
-        fresh = sizes[factor <= 1].max(initial=0.0)
-        wanted = np.where((factor > 1) | (sizes >= 0.7 * fresh), np.clip((sizes / limit) ** 2, 1, _MOST_FACTOR), 1.0)
-        settled = np.allclose(wanted, factor, rtol=0.02)
+    network, settings, own = solution.network, solution.settings, solution.sd
+    factor, tried = np.ones(len(own)), np.zeros(len(own), bool)
+    for turn in range(_ROUNDS):
+        part = log.part(1 - 0.7**turn, 1 - 0.7 ** (turn + 1))
+        reliability = reliability_of(solution, part.part(0, 0.4), False)
+        sizes = np.abs(at_own_weight(reliability, own, factor).w)
+        checked = sizes[~np.isnan(sizes)]
+        scale = 1.0 if settings.a_priori else max(1.0, solution.sigma0)
+        by_median = not settings.a_priori and solution.dof >= _ENOUGH_FOR_A_MEDIAN
+        if by_median:
+            scale = max(1.0, 1.4826 * float(np.median(checked)))
+        found = next_blunders(solution, reliability, part.part(0.4, 0.6), scale if by_median else None)
+        limit = scale * outlier_test(settings.confidence, checked.size, True, solution.pvv, solution.dof).critical
+        wanted = np.where(factor > 1, np.clip((np.nan_to_num(sizes) / limit) ** 2, 1, _MOST_FACTOR), 1.0)
+        fresh = [row for row in found.remove if not tried[row]]
+        wanted[fresh], tried[fresh] = _MOST_FACTOR, True
+        if np.allclose(wanted, factor, rtol=0.02):
+            break
         factor = wanted
         weighted = network.with_observations(sd=np.where(factor > 1, own * factor, network.observations.sd))
-        current = estimate(weighted, settings, current, log.part(0.8, 0.8))
-        if settled:
-            return current, factor
-    log.warn("The robust weights did not settle. Compare the result with that of removing blunders one at a time.")
-    return current, factor
+        solution = estimate(weighted, settings, solution, part.part(0.6, 1))
+    else:
+        log.warn("The robust weights did not settle. Compare the result with that of removing blunders one at a time.")
+    warn_of_undecided(network, found, log)
+    return solution, factor
 
 
 def at_own_weight(reliability: Reliability, own: np.ndarray, factor: np.ndarray) -> Reliability:
@@ -61,7 +59,7 @@ def at_own_weight(reliability: Reliability, own: np.ndarray, factor: np.ndarray)
     ratio = sd / reliability.sd_blunder
     return replace(
         reliability,
-        w=-reliability.blunder / sd,
+        w=np.where(down, -reliability.blunder / sd, reliability.w),
         sd_blunder=sd,
         mdb=reliability.mdb * ratio,
         effect=reliability.effect * ratio,

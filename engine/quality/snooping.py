@@ -6,15 +6,18 @@ Setting an observation aside changes the statistics of all others by a rank-one 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Callable
 
 import numpy as np
 
 from ..adjustment.solution import Solution
 from ..log import Log
 from .reliability import UNCHECKED, Reliability, absorbed
-from .significance import global_test, outlier_test
+from .significance import OutlierTest, global_test, outlier_test
 
+_MOST = 200  # at a time; then the network is adjusted again
 _LOOK_AHEAD = 4  # so many more are set aside on trial, since blunders mask each other in Pope's test (Rosner 1983)
 _SEPARABLE = 4.0  # by so many variances the misfit must fall more without one than without the other
 _INSEPARABLE = 0.999  # a correlation of two tests at which removing either would be a guess
@@ -63,15 +66,23 @@ def _twins(w: np.ndarray, correlation: np.ndarray, i: int, variance: float, leas
     return np.flatnonzero(alike)
 
 
-def snoop(solution: Solution, reliability: Reliability, log: Log, most: int = 200) -> Snooped:
-    """Sets aside the worst observation, one at a time, until the rest pass. The network never needs any of them."""
+def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float | None = None) -> Snooped:
+    """Sets aside the worst observation, one at a time, until the rest pass. The network never needs any of them.
+
+    With a `scale` the test is Baarda's, for sds that many times the given ones.
+    """
     rows, settings = solution.rows, solution.settings
     weight = np.nan_to_num(reliability.sd_blunder[rows] ** -2.0)
     first_pull = np.nan_to_num(reliability.w[rows] / reliability.sd_blunder[rows])
     pull, floor = first_pull.copy(), np.maximum(UNCHECKED / solution.weighting.sd**2, 1e-6 * weight)
     pvv, dof = solution.pvv, solution.dof
-    most = min(most, max(10, int(4e7 // rows.size)))
+    most = min(_MOST, max(10, int(4e7 // rows.size)))
     columns = np.zeros((min(most, dof), rows.size))
+
+    def test_for(count: int, pvv: float, dof: int) -> OutlierTest:
+        test = outlier_test(settings.confidence, count, settings.a_priori or bool(scale), pvv, dof)
+        return replace(test, scale=scale or test.scale)
+
     chosen: list[int] = []
     twins: list[np.ndarray] = []
     accepted = 0
@@ -80,7 +91,7 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, most: int = 20
         sd = np.where(weight > floor, np.maximum(weight, floor) ** -0.5, 0.0)
         w, done = pull * sd, len(chosen)
         i = int(np.argmax(np.abs(w)))
-        test = outlier_test(settings.confidence, int((sd > 0).sum()), settings.a_priori, pvv, dof)
+        test = test_for(int((sd > 0).sum()), pvv, dof)
         if abs(w[i]) > test.critical * test.scale and (done == accepted or test.pope):
             accepted = done + 1
         elif not test.pope or done - accepted >= min(_LOOK_AHEAD, dof // 3) or abs(w[i]) < 5:
@@ -91,7 +102,8 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, most: int = 20
         columns[done], pull, weight = column, pull - column * w[i], weight - column**2
         weight[i] = 0.0
         chosen.append(i)
-    kept = _still_wrong(solution, columns[:accepted, chosen[:accepted]], first_pull[chosen[:accepted]], reliability)
+    picked, count = chosen[:accepted], int((reliability.redundancy > 0).sum())
+    kept = _still_wrong(solution, columns[:accepted, picked], first_pull[picked], partial(test_for, count))
     guess = [k for k in kept if twins[k].size and not _same_outcome(solution, reliability, chosen[k], twins[k])]
     return Snooped(
         [int(rows[chosen[k]]) for k in kept if k not in guess],
@@ -99,17 +111,18 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, most: int = 20
     )
 
 
-def _still_wrong(solution: Solution, root: np.ndarray, pull: np.ndarray, reliability: Reliability) -> list[int]:
+def _still_wrong(
+    solution: Solution, root: np.ndarray, pull: np.ndarray, test_for: Callable[[float, int], OutlierTest]
+) -> list[int]:
     """An observation that only looked bad beside the blunders is taken back."""
     matrix, kept = root.T @ root, list(range(pull.size))
-    settings, count = solution.settings, int((reliability.redundancy > 0).sum())
     while len(kept) > 1:
         size = np.sqrt(matrix.diagonal()[kept])
         inverse = np.linalg.inv(matrix[np.ix_(kept, kept)] / np.outer(size, size))
         blunders = inverse @ (pull[kept] / size)
         squares = blunders**2 / inverse.diagonal()
         pvv = solution.pvv - blunders @ (pull[kept] / size) + squares.min()
-        test = outlier_test(settings.confidence, count, settings.a_priori, pvv, solution.dof - len(kept) + 1)
+        test = test_for(pvv, solution.dof - len(kept) + 1)
         if math.sqrt(squares.min()) > test.critical * test.scale:
             break
         del kept[int(np.argmin(squares))]

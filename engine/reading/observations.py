@@ -19,6 +19,7 @@ from ..network.values import parse_name
 from .cells import Cells
 from .ends import read_ends
 
+_VERTICAL = ("v", "va", "vz", "za", "vertical", "vertical_angle")
 _TYPES = {name: code for code, kind in enumerate(KINDS) for name in (kind.name, *kind.aliases)}
 
 
@@ -35,6 +36,7 @@ def read_observations(
     unread = [column for column in table.columns if column not in cells.fields.values() and column != "fid"]
     if unread:
         log.info(f"Fields of '{table.name}' that are not read: {listing(unread)}.")
+    _check_instrument_header(cells, unread, long, log)
     enabled = cells.flags("enabled", True)
     held = cells.flags("held", False)
     read = _long if long else _wide
@@ -44,6 +46,20 @@ def read_observations(
     np.maximum.at(count, rows, ENDS[kind])
     ends = read_ends(cells, count, stations, frame, snap, log)
     _refuse_repeated_ends(cells, ends, count, enabled)
+    hi, ht = (np.nan_to_num(cells.numbers(name, strict=enabled))[rows] * units.length_size for name in ("hi", "ht"))
+    numbers = np.asarray(table.rows)[rows]
+    for idle, problem in (
+        (
+            (ends[rows, 2] != "") & (count[rows] < 3) & is_kind(kind, "direction"),
+            "back is read only for the type angle",
+        ),
+        ((hi != ht) & is_kind(kind, "dh"), "hi and ht are not applied to dh, which is taken from mark to mark"),
+    ):
+        if (idle & enabled[rows]).any():
+            log.warn(f"'{table.name}', rows {listing(numbers[idle & enabled[rows]].tolist(), 5)}: {problem}.")
+    if frame.geographic and is_kind(kind, "azimuth").any():
+        log.warn(f"The CRS {frame.name} has no grid, so the azimuths of '{table.name}' are taken from true north.")
+        kind = np.where(is_kind(kind, "azimuth"), CODE["true_azimuth"], kind)
     ends = np.where(np.arange(3) < ENDS[kind][:, None], ends[rows], "")
 
     levelled = np.zeros(len(table), bool)
@@ -56,8 +72,8 @@ def read_observations(
         "value": value,
         "sd": sd,
         "set": cells.names("set")[rows],
-        "hi": np.nan_to_num(cells.numbers("hi", strict=enabled))[rows] * units.length_size,
-        "ht": np.nan_to_num(cells.numbers("ht", strict=enabled))[rows] * units.length_size,
+        "hi": hi,
+        "ht": ht,
         "length": length[rows],
         "held": held[rows],
         "enabled": enabled[rows],
@@ -65,8 +81,28 @@ def read_observations(
         "wide": np.full(len(rows), not long),
         "group": cells.names("group")[rows],
         "extras": cells.each("unknowns", _extras, 0, np.int8)[rows],
-        "row": np.asarray(table.rows)[rows],
+        "row": numbers,
     }
+
+
+def _check_instrument_header(cells: Cells, unread: list[str], long: bool, log: Log) -> None:
+    """Total stations call their columns Hz, V and SD."""
+    vertical = [column for column in unread if normalise(column) in _VERTICAL and not long]
+    if (
+        not long
+        and "sd" in cells
+        and "direction" in cells
+        and (vertical or normalise(cells.fields["direction"]) == "hz")
+    ):
+        if normalise(cells.fields["sd"]) == "sd" and "slope" not in cells:
+            raise InputError(
+                f"'{cells.table.name}': the field {cells.fields['sd']} may be a slope distance or a standard deviation. "
+                "Rename it to slope, or to sd_direction."
+            )
+    if vertical and "zenith" not in cells:
+        log.warn(
+            f"'{cells.table.name}': the field {vertical[0]} is not read. If it holds zenith angles, name it zenith."
+        )
 
 
 def _type(cell: Any) -> int:
@@ -144,7 +180,7 @@ def _values(
 ) -> tuple[np.ndarray, np.ndarray]:
     name, sd_name = meanings
     angular, coordinate = ANGULAR[kind], is_kind(kind, "east", "north")
-    if frame.geographic or min(frame.axes[0], frame.axes[3]) <= 0:
+    if not frame.is_east_north:
         problem = "is an observed coordinate, which needs a CRS with east and north axes. Make the station weighted"
         cells.refuse(coordinate & where & enabled & (cells.names(name) != ""), name, problem)
     lengths = cells.numbers(name, where & ~angular, enabled) * np.where(coordinate, frame.unit, units.length_size)

@@ -30,13 +30,16 @@ def verdict_of(result: Result) -> tuple[bool | None, list[str]]:
             _weakest(result),
         ]
     control_fails = bool(result.control and not result.control.passed and solution.sigma0 > 1)
-    good = test.passed and not open_ and not control_fails
+    too_many = handled > max(3, 0.1 * len(used))
+    good = test.passed and not (open_ or control_fails or too_many)
     if good:
         headline = "The adjustment passes" + (
             f", with {counted(handled, 'observation')} set aside." if handled else "."
         )
     elif not test.passed:
         headline = "The adjustment fails: the observations disagree by more than their sds allow."
+    elif too_many:
+        headline = f"The adjustment passes only with {handled:,} observations set aside. Look for a common cause."
     else:
         headline = "The global test passes, but " + (
             f"{counted(open_, 'observation')} {'is' if open_ == 1 else 'are'} suspect."
@@ -58,7 +61,7 @@ def verdict_of(result: Result) -> tuple[bool | None, list[str]]:
         sentences.append(f"First to check: {network.describe(suspect.row)}, off by about {size}.")
     elif not test.passed:
         sentences.append(
-            "No single observation stands out. "
+            f"No {'other' if handled else 'single'} observation stands out. "
             + ("Check the fixed stations." if control_fails else "Check the sds, the units and the reduction.")
         )
     return good, [*sentences, _weakest(result)]

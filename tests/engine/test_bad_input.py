@@ -89,6 +89,12 @@ REFUSED = {
     "unknown role": (STATIONS.replace("free", "frei"), SIGHTS, ["'frei'", "not a role"]),
     "weighted without sd": (STATIONS.replace("100,0,fixed", "100,0,weighted"), SIGHTS, ["'B' has no sd_east"]),
     "one fixed station": (STATIONS.replace("100,0,fixed", ",,free"), SIGHTS, ["can turn", "observe an azimuth"]),
+    "unreached control": (
+        STATIONS.replace("A,0", "a,0").replace("B,1", "b,1"),
+        SIGHTS,
+        ["reaches the control in plan: a, b"],
+    ),
+    "SD beside Hz": (STATIONS, "from,to,Hz,V,SD\nA,B,0,90,100", ["may be a slope distance"]),
     "height from nowhere": ("name,height,role\nA,10,fixed", "type,from,to,value,sd\ndh,A,B,1,1\ndh,C,D,1,1", ["C, D"]),
     "resection on the danger circle": (
         "name,east,north,role\nA,100,0,fixed\nB,0,100,fixed\nC,-100,0,fixed",

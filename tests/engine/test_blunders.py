@@ -124,13 +124,14 @@ def test_suspects_have_their_size_and_sigma0_without():
     assert suspect.blunder == pytest.approx(-without.residual[20], rel=1e-4)
 
 
-def test_lines_of_one_loop_cannot_be_told_apart_and_none_is_removed():
+@pytest.mark.parametrize("settings", [REMOVE, ROBUST])
+def test_lines_of_one_loop_cannot_be_told_apart_and_none_is_set_aside(settings):
     points = {name: (100.0 * i, 0.0, 3.0 * i) for i, name in enumerate("ABCDEFG")}
     lines = ["AB", "BC", "CA", "AB", "BC", "CA", "AB", "CD", "DE", "EF", "FA", "FG"]
     network = with_error(build(points, [("dh", *ends) for ends in lines], "A", seed=1)[0], 8, 0.1)
     log = Log()
-    result = adjust(network, REMOVE, log)
-    assert not result.removed
+    result = adjust(network, settings, log)
+    assert not result.removed and (result.weight == 1).all() and not result.test.passed
     assert {result.suspects[0].row, *result.suspects[0].twins} == {7, 8, 9, 10}
     assert any("cannot tell which" in text and "dh D to E" in text for text in log.warnings)
     assert any("Checked by nothing" in note.text and "dh F to G" in note.text for note in log.notes)
@@ -192,10 +193,38 @@ def test_a_wrong_control_coordinate_is_named(shift):
     assert "'P24'" in said
 
 
-def test_removing_the_observations_of_wrong_control_is_pointed_out():
+@pytest.mark.parametrize("settings", [Settings(), REMOVE, ROBUST])
+def test_a_wrong_held_value_is_named_and_costs_no_good_observation(settings):
+    network = noisy(mesh(9, ("direction", "distance"), 7, fixed=2)[0], 7)
+    network, log = (
+        with_error(network.with_observations(held=np.arange(len(network.observations)) == 21), 21, 0.05),
+        Log(),
+    )
+    result, released = adjust(network, settings, log), adjust(network.without([21])).solution
+    assert not result.removed and (result.weight == 1).all() and not result.test.passed
+    assert result.suspects[0].row == 21 and "the held distance" in " ".join(log.warnings)
+    assert result.suspects[0].blunder == pytest.approx(-released.residual[21], rel=1e-3)
+    assert result.suspects[0].sigma0_without == pytest.approx(released.sigma0, rel=0.01)
+
+
+def test_robust_weights_on_three_values():
+    network, _ = build({"A": (0, 0, 0), "B": (9, 9, 1.235)}, [("dh", "A", "B")] * 3, "A")
+    network = network.with_observations(value=np.array([1.234, 1.236, 1.334]))
+    assert adjust(network, ROBUST).solution.xyz[1, 2] == pytest.approx(1.235, abs=1e-5)
+
+
+def test_robust_weights_withstand_one_blunder_in_eight():
+    network = noisy(mesh(25, ("dh",), 4, fixed=1, spatial=True)[0], 4)
+    rows = np.arange(0, len(network.observations), 8)
+    result = adjust(with_error(network, rows, 0.06 * (-1) ** np.arange(rows.size)), ROBUST)
+    assert np.array_equal(np.flatnonzero(result.weight < 1), rows)
+
+
+def test_wrong_control_costs_no_good_observation():
     network, log = noisy(mesh(25, ("direction", "distance"), 7, fixed=4)[0], 7), Log()
-    adjust(network.with_stations(xyz=network.stations.xyz + np.outer(np.arange(25) == 4, (0.2, 0.1, 0))), REMOVE, log)
-    assert any("touch the fixed station 'P4'" in text for text in log.warnings)
+    moved = network.with_stations(xyz=network.stations.xyz + np.outer(np.arange(25) == 4, (0.2, 0.1, 0)))
+    assert not adjust(moved, REMOVE, log).removed
+    assert any("the fixed station 'P4' is the likelier cause" in text for text in log.warnings)
 
 
 def test_the_control_test_equals_the_free_adjustment():

@@ -1,0 +1,55 @@
+"""Removing blunders, but not the good observations that a wrong fixed station or held value makes look bad."""
+
+from __future__ import annotations
+
+from itertools import count
+
+import numpy as np
+
+from ..adjustment.estimator import estimate
+from ..adjustment.solution import Solution
+from ..errors import listing
+from ..log import Log
+from ..network.model import Network
+from .control import check_control
+from .reliability import Reliability, reliability_of
+from .snooping import Snooped, snoop
+
+
+def without_blunders(solution: Solution, log: Log) -> Solution:
+    for turn in count():
+        part = log.part(1 - 0.5**turn, 1 - 0.5 ** (turn + 1))
+        found = next_blunders(solution, reliability_of(solution, part.part(0, 0.3), False), part.part(0.3, 0.6))
+        if not found.remove:
+            break
+        solution = estimate(solution.network.without(found.remove), solution.settings, solution, part.part(0.6, 1))
+    warn_of_undecided(solution.network, found, log)
+    return solution
+
+
+def next_blunders(solution: Solution, reliability: Reliability, log: Log, scale: float | None = None) -> Snooped:
+    """What `snoop` finds, unless something that the user holds explains the misfit better."""
+    found = snoop(solution, reliability, log, scale)
+    if not found.remove:
+        return found
+    network, squares = solution.network, np.nan_to_num(reliability.w) ** 2
+    held, worst = np.where(network.observations.held, squares, 0.0), squares[found.remove].max()
+    culprit = ""
+    if held.max() > 0.99 * worst:
+        culprit = f"the held {network.describe(int(np.argmax(held)))}"
+    elif control := check_control(solution, log.part(1, 1)):
+        station = max(control.stations, key=lambda test: test.drop)
+        if station.failed and station.drop > 1.3 * worst + 8:
+            culprit = f"the fixed station '{network.stations.name[station.station]}'"
+    if not culprit:
+        return found
+    log.warn(f"No more observations are set aside, because {culprit} is the likelier cause. Correct or release it.")
+    return Snooped([], [])
+
+
+def warn_of_undecided(network: Network, found: Snooped, log: Log) -> None:
+    for rows in found.undecided:
+        log.warn(
+            "One of these is wrong, but the network cannot tell which, so none was set aside: "
+            f"{listing([network.describe(i) for i in rows], 6, '; ')}. Observe them again."
+        )
