@@ -87,22 +87,17 @@ def read_observations(
 
 def _check_instrument_header(cells: Cells, unread: list[str], long: bool, log: Log) -> None:
     """Total stations call their columns Hz, V and SD."""
-    vertical = [column for column in unread if normalise(column) in _VERTICAL and not long]
-    if (
-        not long
-        and "sd" in cells
-        and "direction" in cells
-        and (vertical or normalise(cells.fields["direction"]) == "hz")
-    ):
-        if normalise(cells.fields["sd"]) == "sd" and "slope" not in cells:
-            raise InputError(
-                f"'{cells.table.name}': the field {cells.fields['sd']} may be a slope distance or a standard deviation. "
-                "Rename it to slope, or to sd_direction."
-            )
-    if vertical and "zenith" not in cells:
-        log.warn(
-            f"'{cells.table.name}': the field {vertical[0]} is not read. If it holds zenith angles, name it zenith."
+    if long:
+        return
+    name, vertical = cells.table.name, [column for column in unread if normalise(column) in _VERTICAL]
+    direction, sd = (normalise(cells.fields.get(meaning, "")) for meaning in ("direction", "sd"))
+    if sd == "sd" and "slope" not in cells and (direction == "hz" or (direction and vertical)):
+        raise InputError(
+            f"'{name}': the field {cells.fields['sd']} may be a slope distance or a standard deviation. Rename it to "
+            "slope, or to sd_direction."
         )
+    if vertical and "zenith" not in cells:
+        log.warn(f"'{name}': the field {vertical[0]} is not read. If it holds zenith angles, name it zenith.")
 
 
 def _type(cell: Any) -> int:

@@ -101,11 +101,10 @@ def test_clean_data_are_left_alone(settings):
 
 
 def test_equal_blunders_do_not_mask_each_other():
-    network = noisy(mesh(9, ("dh",), 4, fixed=1, spatial=True)[0], 4)
-    for row in (1, 8, 13, 20):
-        network = with_error(network, row, 0.08)
+    network, _ = build({"A": (0, 0, 0), "B": (9, 9, 1)}, [("dh", "A", "B")] * 8, "A", seed=4)
+    network = with_error(network, [1, 5], 0.08)
     assert not adjust(network).reliability.outlier.any()
-    assert adjust(network, REMOVE).removed == (1, 8, 13, 20)
+    assert adjust(network, REMOVE).removed == (1, 5)
 
 
 def test_a_blunder_in_a_correlated_vector():
