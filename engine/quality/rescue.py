@@ -46,6 +46,7 @@ def _after_failure(
     loose = _looseness(network, settings, log)
     if loose or isinstance(failure, AmbiguityError):
         raise loose or failure
+    _refuse_extreme_weights(network)
     solution = _afresh(network, settings, np.inf, log)
     if solution and not is_gross(solution):
         return solution, ()
@@ -54,6 +55,19 @@ def _after_failure(
     if found:
         return _with_gross_error(network, settings, found, log)
     raise type(failure)(f"{advice} {failure}".strip(), failure.stations)
+
+
+def _refuse_extreme_weights(network: Network) -> None:
+    """Weights so far apart that the smaller are lost in rounding look like missing observations."""
+    o = network.observations
+    for angular in (True, False):
+        sd = np.where(o.enabled & ~o.held & (o.angular == angular), o.sd, np.nan)
+        if np.fmax.reduce(sd) > 1e6 * np.fmin.reduce(sd):
+            best, worst = (network.describe(int(find(sd))) for find in (np.nanargmin, np.nanargmax))
+            raise NetworkError(
+                f"The sds range too widely to be solved together, from that of {best} to that of {worst}. Keep them "
+                "within a factor of a million: hold an exact observation, and disable a worthless one."
+            )
 
 
 def _afresh(network: Network, settings: Settings, pvv: float, log: Log) -> Solution | None:
@@ -73,7 +87,8 @@ def _looseness(network: Network, settings: Settings, log: Log) -> NetworkError |
     xyz = network.stations.xyz
     centre = [axis[~np.isnan(axis)].mean() if not np.isnan(axis).all() else 0.0 for axis in xyz.T]
     scattered = np.where(np.isnan(xyz), centre + np.random.default_rng(0).normal(0, 300, xyz.shape), xyz)
-    design = network.with_observations(value=np.full(len(network.observations), np.nan))
+    o = network.observations
+    design = network.with_observations(value=np.full(len(o), np.nan), sd=np.where(o.angular, 1e-5, 3e-3))
     try:
         evaluate(design, settings, scattered, log.quiet())
     except NetworkError as error:

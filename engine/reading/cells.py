@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Callable
 
@@ -83,13 +82,11 @@ class Cells:
             return result
         rows = np.arange(len(result)) if where is None else np.flatnonzero(where)
         column = self.raw(meaning)
-        cells = column if where is None else [column[i] for i in rows.tolist()]
-        if plain_size is not None:
-            with suppress(ValueError, TypeError):
-                plain = np.array([np.nan if cell is None or cell == "" else float(cell) for cell in cells])
-                if not (np.abs(plain) > 1e12).any() and not any("_" in c for c in cells if isinstance(c, str)):
-                    result[rows] = plain * plain_size
-                    return result
+        cells = column if rows.size == len(result) else list(map(column.__getitem__, rows.tolist()))
+        plain = None if plain_size is None else _plain_numbers(cells)
+        if plain is not None:
+            result[rows] = plain * plain_size
+            return result
         for row, cell in zip(rows.tolist(), cells):
             try:
                 result[row] = parse(cell)
@@ -113,3 +110,17 @@ class Cells:
     def _quote(self, meaning: str, row: int) -> str:
         text = parse_name(self.raw(meaning)[row]) if meaning in self else ""
         return f"{self.fields.get(meaning, meaning)} '{text[:60]}'" if text else self.fields.get(meaning, meaning)
+
+
+def _plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
+    """The fast way, for a column in which every cell is empty or a number as Python writes it."""
+    kinds = set(map(type, cells))
+    if str in kinds and "_" in "".join(cells if len(kinds) == 1 else map(str, cells)):
+        return None
+    if type(None) in kinds or (str in kinds and "" in cells):
+        cells = [np.nan if cell is None or cell == "" else cell for cell in cells]
+    try:
+        plain = np.fromiter(map(float, cells), float)
+    except (ValueError, TypeError, OverflowError):
+        return None
+    return None if (np.abs(plain) > 1e12).any() else plain

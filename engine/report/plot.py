@@ -118,8 +118,9 @@ def _sample(rows: np.ndarray, most: int) -> np.ndarray:
 def _path(shapes: np.ndarray, look: Strokes, dashed: bool = False) -> str:
     if look.filled and len(shapes) > 300 and shapes.shape[1] > 36:
         shapes = shapes[:, :: shapes.shape[1] // 18]
-    pieces = (" ".join(f"{x:.1f} {y:.1f}" for x, y in shape if x == x and y == y) for shape in shapes.tolist())
-    data = "".join(f"M{piece}{'z' * look.filled}" for piece in pieces if piece)
+    known = ~np.isnan(shapes).any(axis=2)
+    form = "".join(f"M{'%.1f %.1f ' * count}{'z' * look.filled}" for count in known.sum(axis=1).tolist() if count)
+    data = form % tuple(shapes[known].ravel().tolist())
     fill = f'fill="{look.colour}" fill-opacity=".16"' if look.filled else 'fill="none"'
     dashes = ' stroke-dasharray="6 4"' * dashed
     return f'<path d="{data}" {fill} stroke="{look.colour}" stroke-width="{look.width}"{dashes}/>' if data else ""
