@@ -3,7 +3,8 @@ PYTHON ?= python3
 # With the corpus at hand no test has a reason to be skipped.
 PYTEST = -m pytest -n auto --dist loadfile $(if $(TRIGPOINT_CORPUS),--no-skips)
 
-.PHONY: demo test lint test-qgis test-newest test-oldest zip bench docs setup-run setup-test
+.PHONY: demo test zip bench docs setup-run setup-test
+.PHONY: lint lint-ruff lint-types lint-bandit lint-qt6 test-qgis test-newest test-oldest
 .NOTPARALLEL:
 
 demo: setup-run
@@ -11,11 +12,20 @@ demo: setup-run
 
 test: lint test-qgis test-newest test-oldest
 
-lint: setup-test
+lint: lint-ruff lint-types lint-bandit lint-qt6
+
+lint-ruff: setup-test
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+
+lint-types: setup-test
 	tools/typecheck.sh
+
+lint-bandit: setup-test
 	.venv/bin/bandit --quiet --recursive __init__.py plugin algorithms engine
+
+# tests/plugin/test_qt6.py checks the rest. QGS105 objects to the `iface` that QGIS itself passes to classFactory.
+lint-qt6: setup-test
 	.venv/bin/flake8 --isolated --select QGS1,QGS4 --extend-ignore QGS105 __init__.py plugin algorithms
 
 test-qgis: setup-test

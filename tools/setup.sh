@@ -9,7 +9,6 @@ packages=(qgis python3-qgis qgis-providers python3-scipy python3-pyproj python3-
 [ "$1" = run ] || packages+=(python3-venv)
 [ "$1" != bench ] || packages+=(libsuitesparse-dev python3-dev g++)
 if [ "$1" = test ]; then
-    packages+=(python3-pyqt6)
     packages+=(git xvfb xauth fonts-dejavu-core postgresql postgresql-postgis)
 fi
 
@@ -44,7 +43,7 @@ environment() {
 
 testing=(pytest pytest-xdist hypothesis)
 environment .venv "$PYTHON" --system-site-packages "${testing[@]}" \
-    'ruff~=0.14.0' 'mypy~=1.18.0' 'bandit~=1.9' 'detect-secrets~=1.5' 'flake8-qgis~=2.1.0'
+    'ruff~=0.14.0' 'mypy~=1.18.0' 'bandit~=1.9' 'detect-secrets~=1.5' 'flake8-qgis~=2.1.0' 'PyQt6>=6.7'
 # The distribution's pyproj looks for its data under the prefix of the running Python.
 mkdir -p .venv/share && ln -sfn /usr/share/proj .venv/share/proj
 environment .venv-newest "$PYTHON" "" "${testing[@]}" numpy scipy pyproj shapely hatchling
