@@ -81,18 +81,21 @@ def in_range(
     o, xyz = network.observations, network.stations.xyz
     if not types:
         raise InputError("No type of observation is chosen for the sights in range. Choose at least one.")
+    within = f"within {reach:g} m" if reach < np.inf else "at any range"
     placed = np.flatnonzero(~np.isnan(xyz[:, 0]))
     if placed.size < len(xyz):
         log.warn(f"Without a position, and so in no candidate sight: {listing(network.names(np.isnan(xyz[:, 0])))}.")
     tree = cKDTree(xyz[placed, :2])
     count = (int(tree.count_neighbors(tree, reach)) - placed.size) * len(types) if placed.size else 0
     if count > MOST_CANDIDATES:
-        raise InputError(f"A range of {reach:g} m gives {count:,} candidates. Shorten it to give {MOST_CANDIDATES:,}.")
+        raise InputError(
+            f"There are {count:,} candidates {within}, and room for {MOST_CANDIDATES:,}. Shorten the range."
+        )
     a, b = placed[tree.query_pairs(reach, output_type="ndarray")].T if count else (placed[:0], placed[:0])
     apart = np.hypot(*(xyz[a, :2] - xyz[b, :2]).T) > 1e-3
     a, b = a[apart], b[apart]
     if not a.size:
-        raise InputError(f"No two stations are within {reach:g} m of each other. Lengthen the range.")
+        raise InputError(f"No station has another to sight {within}. Draw the stations, or lengthen the range.")
     at, to = np.tile(np.append(a, b), len(types)), np.tile(np.append(b, a), len(types))
     kind = np.repeat([CODE[name] for name in types], 2 * a.size)
     keep = ~is_kind(kind, "dh") | (at < to)
@@ -123,7 +126,7 @@ def in_range(
         group=[groups.index(KINDS[code].name) for code in kind.tolist()],
         label=[f"{prefix}{i + 1}" for i in range(kind.size)],
     )
-    log.info(f"Within {reach:g} m: {counted(a.size, 'line')}, giving {counted(kind.size, 'candidate')}.")
+    log.info(f"{within.capitalize()}: {counted(a.size, 'line')}, giving {counted(kind.size, 'candidate')}.")
     offered = np.arange(len(o) + kind.size) >= len(o)
     names = np.append(names, np.where(oriented, name_at[at], ""))
     return Candidates(replace(network, observations=join(o, sights), groups=groups), offered, offered * 1.0, names)
