@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...engine.cadastre.fabric import move_shapes
-from ...engine.errors import counted, listing
+from ...engine.errors import InputError, counted, listing
 from ...engine.network.units import MM
 from ...engine.reading.ends import SNAP_TOLERANCE
 from .. import parameters as p
@@ -52,6 +52,12 @@ class ApplyAdjustment(Algorithm):
         log = run.log
         solution = read_solution(run, "SOLUTION", log.part(0, 0.2))
         layer = read_passing(run, "INPUT", crs_of(solution.network.frame.crs), {}, log.part(0.2, 0.35))
+        if layer.crs.isGeographic() and not solution.network.frame.crs:
+            raise InputError(
+                f"The solution has no CRS, so its shifts cannot move the longitudes and latitudes of "
+                f"'{layer.table.name}'. Adjust again with the stations in a CRS. If the layer is in the same local "
+                "grid, clear its CRS."
+            )
         labels = layer.labels
         moved = move_shapes(layer.shapes, labels, solution, run.number("SNAP_TOLERANCE"), log.part(0.35, 0.65))
         geometries = geometries_of(run, layer, moved.shapes)

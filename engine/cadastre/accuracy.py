@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, counted, listing
 from ..log import Log
+from ..network.fields import normalise
 from ..network.units import ARCSECOND, MM, Units
 from ..network.values import parse_name, parse_number
 from ..reading.cells import Cells
@@ -83,6 +84,16 @@ def dimension_sds(
             return -1
         return ([by_age[0][1]] + [i for since, i in by_age if since <= int(year.group(1))])[-1]
 
+    field = cells.fields.get("class", "")
+    # A field such as category may be about something else, and the dialog has no way to unchoose it.
+    if normalise(field) in ("accuracy", "category") and "class" not in cells.table.overrides:
+        written = {name.lower() for name in cells.names("class")} - {""}
+        if written and written.isdisjoint(number):
+            log.warn(
+                f"The field {field} of '{cells.table.name}' holds none of the accuracy classes "
+                f"({listing(list(number))}), and is not read. If it holds others, add them to the table of classes."
+            )
+            cells = replace(cells, fields={key: column for key, column in cells.fields.items() if key != "class"})
     chosen = cells.each("class", of_class, -1, int)
     chosen = np.where(chosen < 0, cells.each("date", of_date, -1, int), chosen)
     bearing, constant, ppm = np.array([entry[2:] for entry in classes], float)[chosen].T

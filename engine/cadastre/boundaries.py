@@ -13,7 +13,7 @@ from ..formats.survey import ObservationRow, StationRow, Survey
 from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.fields import STATION_FIELDS, match_fields
-from ..network.kinds import CODE, KINDS
+from ..network.kinds import CODE, KINDS, is_kind
 from ..network.model import Extra, Network, Observations, Role, Stations, join, make_observations, make_stations, take
 from ..network.table import Table
 from ..network.units import ARCSECOND, MM, Units
@@ -212,12 +212,14 @@ def as_survey(network: Network) -> Survey:
     stations = list(map(StationRow, s.name, *places, roles[s.role], role_h, *map(_cells, s.sd.T / MM)))
     name = np.append(s.name, "")
     words = {0: "", Extra.SWING: "swing", Extra.SCALE: "scale"}
+    # The map's rows hold the layer's own x and y, whichever way its axes point.
+    sizes = np.where(is_kind(o.kind, "east", "north"), network.frame.unit, network.value_sizes())
     columns: dict[str, Any] = {
         "type": [KINDS[kind].name for kind in o.kind.tolist()],
         "at": name[o.at],
         "to": name[o.to],
         "back": name[o.back],
-        "value": (o.value / network.value_sizes()).tolist(),
+        "value": (o.value / sizes).tolist(),
         "sd": (o.sd / network.units.small_size(o.angular)).tolist(),
         "enabled": o.enabled.tolist(),
         "obs": o.label,

@@ -15,7 +15,7 @@ from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.model import Frame
 from ..network.units import MM
-from .places import Places, match_vertices, places_of, vertices_of
+from .places import Places, match_vertices, places_of, vertices_of, warn_of_failed_test
 from .plane import (
     Contacts,
     as_xy,
@@ -48,6 +48,9 @@ def move_shapes(shapes: Shapes, labels: list[str], solution: Solution, tolerance
     if solution.is_design:
         raise InputError("The solution is a pre-analysis, which moves nothing. Use the solution of an adjustment.")
     frame, places = solution.network.frame, places_of(solution)
+    if not places.station.size:
+        raise InputError("The solution has heights only, and a layer is moved in plan. Use that of a plan network.")
+    warn_of_failed_test(solution, log)
     field = shift_field(places, tolerance, log.part(0, 0.5))
     given = shapes.run.size
     if not given:

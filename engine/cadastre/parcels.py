@@ -26,9 +26,10 @@ from ..precision.areas import (
     independent_variances,
     sharp_corners,
 )
+from ..quality.significance import global_test
 from ..reading.cells import Cells
 from .fabric import move_shapes
-from .places import match_vertices, places_of, vertices_of
+from .places import match_vertices, places_of, vertices_of, warn_of_failed_test
 from .plane import as_xy, circles, sums
 from .shapes import Part, Shapes, read_shapes, write_shapes
 
@@ -279,6 +280,14 @@ def _tell_of_solution(
         log.warn(f"No corner matches a station, so all have {sd}. Check the solution, the CRS and the snap tolerance.")
     elif unmatched.any():
         log.warn(f"Corners that match no station have {sd}, in {counted(int((unmatched > 0).sum()), 'parcel')}.")
+    warn_of_failed_test(solution, log)
+    test = global_test(solution)
+    if test and solution.a_posteriori and solution.sigma0 < min(test.low, 0.7):
+        log.warn(
+            f"The sds are scaled by a sigma0 of {solution.sigma0:.2g}, which is too small for chance, and would be "
+            f"{1 / solution.sigma0:.1f} times as large a priori. Where corners are tied to the map, or dimensions were "
+            "computed to close, the areas are less certain than they appear: adjust with a priori precision."
+        )
     if not solution.a_posteriori and solution.sigma0 > 1.5:
         log.warn(
             f"The sds are a priori, but the observations fit {solution.sigma0:.1f} times worse than their weights "

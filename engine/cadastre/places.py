@@ -9,9 +9,11 @@ import numpy as np
 from ..adjustment.solution import Solution
 from ..errors import InputError, listing
 from ..geodesy.frames import to_engine
+from ..log import Log
 from ..network.graph import observed_pairs
 from ..network.kinds import CODE, is_kind
 from ..network.model import Frame, Network, Role
+from ..quality.significance import global_test
 from .plane import as_points, as_xy, firsts, tree_of
 from .shapes import Shapes
 
@@ -38,6 +40,16 @@ def places_of(solution: Solution) -> Places:
     a, b = observed_pairs(network, is_kind(o.kind, "distance", "azimuth"))
     both = known[a] & known[b]
     return Places(np.flatnonzero(known), _on_map(network)[known], after[known], (number[a[both]], number[b[both]]))
+
+
+def warn_of_failed_test(solution: Solution, log: Log) -> None:
+    """The solution may be old, or someone else's, so its own report may never have been read."""
+    test = global_test(solution)
+    if test and not test.passed:
+        log.warn(
+            f"The solution failed its global test: sigma0 is {solution.sigma0:.2f}, and up to {test.limit:.2f} passes. "
+            "Read the report of the adjustment before you rely on these corners."
+        )
 
 
 def _on_map(network: Network) -> np.ndarray:

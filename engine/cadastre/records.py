@@ -87,6 +87,13 @@ def read_records(table: Table, crs: str, units: Units, accuracy: Accuracy, toler
             f"'{table.name}' has no bearing and no distance. Its fields are "
             f"{listing(list(table.columns), 30) or 'none'}. Fill them in, or choose them under the advanced parameters."
         )
+    for meaning, values in (("bearing", bearing), ("distance", distance)):
+        unread = [column for column in table.columns if column not in cells.fields.values()]
+        if meaning not in cells and np.isnan(values).all() and unread:
+            log.warn(
+                f"'{table.name}' has no field {meaning}, so no {meaning} is used. If one of its other fields holds "
+                f"them ({listing(unread)}), choose it under the advanced parameters."
+            )
     sd_bearing, sd_distance = dimension_sds(cells, distance, accuracy, units, log)
 
     index = np.flatnonzero(usable)

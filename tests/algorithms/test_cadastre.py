@@ -222,3 +222,81 @@ def test_a_cancelled_run_leaves_nothing(tmp_path):
     outputs = {name: tmp_path / f"{name}.gpkg" for name in ("STATIONS", "OBSERVATIONS", "MISCLOSURES")}
     run("boundaryobservations", feedback, **LINES, **outputs, REPORT=tmp_path / "report.html")
     assert list(tmp_path.iterdir()) == []
+
+
+def two_lots(crs="", origin=(0, 0), **more):
+    """Lots of 40 by 30 m with exact dimensions, on a map that is half a metre out: boundaries, control, parcels."""
+    true = dict(zip("ABCDEF", complex(*origin) + np.array([0, 40, 80, 80 + 30j, 40 + 30j, 30j])))
+    off = dict(zip("ABCDEF", [0.5 + 0.3j, 0.7 + 0.1j, 0.4 + 0.4j, 0.6 + 0.2j, 0.3 + 0.5j, 0.5 + 0.6j]))
+
+    def drawn(names):
+        return ", ".join(f"{(true[name] + off[name]).real} {(true[name] + off[name]).imag}" for name in names)
+
+    lines = [
+        {
+            "bearing": float(90 - np.angle(true[b] - true[a], True)) % 360,
+            "distance": float(abs(true[b] - true[a])),
+            "wkt": f"LINESTRING ({drawn(a + b)})",
+            **more,
+        }
+        for a, b in ("AB", "BC", "CD", "DE", "EF", "FA", "BE")
+    ]
+    control = [{"name": name, "wkt": f"POINT ({true[name].real} {true[name].imag})"} for name in "AD"]
+    parcels = [{"wkt": f"POLYGON (({drawn(ring)}))"} for ring in ("ABEFA", "BCDEB")]
+    return make_layer(lines, "LineString", crs), make_layer(control, "Point", crs), make_layer(parcels, "Polygon", crs)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4258", "EPSG:2065"])
+def test_control_corners_move_where_the_axes_are_not_east_and_north(crs):
+    boundaries, control, parcels = (reprojected(layer, crs) for layer in two_lots("EPSG:25833", (680_000, 5_500_000)))
+    solution = adjust_boundaries(boundaries, control)["SOLUTION"]
+    moved = run("applyadjustment", INPUT=parcels, SOLUTION=solution).rows("OUTPUT")
+    corner, mark = moved[0]["geometry"].vertexAt(0), rows_of(control)[0]["geometry"].asPoint()
+    assert (corner.x(), corner.y()) == approx((mark.x(), mark.y()), rel=1e-10)
+    areas = run("parcelprecision", PARCELS=parcels, SOLUTION=solution).rows("OUTPUT")
+    assert [(row["area"], row["unmatched"]) for row in areas] == [(approx(1200, abs=0.5), 0)] * 2
+
+
+def test_shifts_in_metres_are_not_added_to_degrees(shift):
+    layer = make_layer([{"wkt": "POINT (9 50)"}], "Point", "EPSG:4326")
+    with pytest.raises(QgsProcessingException, match="cannot move the longitudes and latitudes"):
+        run("applyadjustment", INPUT=layer, SOLUTION=shift)
+
+
+def test_a_levelling_moves_nothing():
+    marks = make_layer([{"name": "A", "role": "fixed", "height": 1.0, "wkt": "POINT (0 0)"}], "Point")
+    levelled = make_layer([{"type": "dh", "from": "A", "to": "B", "value": 1.0, "sd": 1.0}])
+    solution = run("adjustnetwork", STATIONS=marks, OBSERVATIONS=levelled)["SOLUTION"]
+    with pytest.raises(QgsProcessingException, match="heights only"):
+        run("applyadjustment", INPUT=marks, SOLUTION=solution)
+
+
+def test_a_solution_that_failed_its_test_is_not_applied_in_silence():
+    boundaries, control, parcels = two_lots()
+    sound = adjust_boundaries(boundaries, control)["SOLUTION"]
+    boundaries.dataProvider().changeAttributeValues({1: {1: 40.5}})
+    failed = adjust_boundaries(boundaries, control)["SOLUTION"]
+    for name, layer in (("applyadjustment", "INPUT"), ("parcelprecision", "PARCELS")):
+        assert run(name, SOLUTION=failed, **{layer: parcels}).log.count("failed its global test") == 1
+        assert not run(name, SOLUTION=sound, **{layer: parcels}).feedback.warnings
+
+
+def test_areas_whose_sds_are_flattered_by_ties_to_the_map():
+    boundaries, _, parcels = two_lots()
+    solution = adjust_boundaries(boundaries, None)["SOLUTION"]
+    assert "adjust with a priori precision" in run("parcelprecision", PARCELS=parcels, SOLUTION=solution).log
+
+
+def test_a_category_that_is_no_accuracy_class():
+    boundaries, control, _ = two_lots(category="road", year=1900)
+    made = run("boundaryobservations", BOUNDARIES=boundaries, CONTROL=control)
+    assert "holds none of the accuracy classes" in made.log
+    assert made.rows("OBSERVATIONS")[0]["sd"] == approx(120)
+    with pytest.raises(QgsProcessingException, match="is no accuracy class"):
+        run("boundaryobservations", BOUNDARIES=boundaries, CLASS_FIELD="category")
+
+
+def test_distances_under_another_name_are_not_dropped_in_silence():
+    boundaries = make_layer([{"bearing": 90, "length": 5.0, "wkt": "LINESTRING (0 0, 5 0)"}], "LineString")
+    warnings = run("boundaryobservations", BOUNDARIES=boundaries).feedback.warnings
+    assert any("no distance is used" in text and "(length)" in text for text in warnings)
