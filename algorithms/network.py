@@ -20,6 +20,7 @@ from ..engine.reading.ends import SNAP_TOLERANCE
 from ..engine.reading.network import Reading, read_network
 from . import parameters as p
 from .layers.features import wkt_of
+from .layers.preselection import preselect
 from .layers.sources import Source, matching, read_source, read_sources, require_source
 from .run import Run
 
@@ -39,26 +40,31 @@ class NetworkInput:
 
 
 def network_parameters(observations_optional: bool = False) -> list[p.Parameter]:
-    fixed = QgsProcessingParameterExpression("FIXED_WHERE", p.tr("Fixed stations"), None, "STATIONS", True)
-    return [
-        p.source(
+    fixed = QgsProcessingParameterExpression("FIXED_WHERE", p.tr("More fixed stations, by expression"), None, "STATIONS", True)
+    stations = p.source(
             "STATIONS",
             "Stations",
             "Points or a table, with the fields name and role (fixed, weighted, datum or free), and perhaps height. "
             "Free stations need no position, and may be left out.",
-        ),
-        p.source(
+        )
+    observations = p.source(
             "OBSERVATIONS",
             "Observations",
             "Lines or a table with the fields type, from, to, value and sd; or one row a sighting, with fields such as "
             "direction, zenith and slope.",
             optional=observations_optional,
-        ),
+        )
+    return [
+        preselect(stations),
+        observations if observations_optional else preselect(observations),
         *unit_parameters(),
         p.number("SD_DIRECTION", "Direction sd (″ or mgon)", f"For rows without an sd, in {_SMALL}.", 3, 0),
         p.number("SD_DISTANCE", "Distance sd (mm)", "For rows without an sd: the constant part, in mm.", 2, 0),
         p.number("PPM", "Distance sd (ppm)", "The part that grows with the distance, in mm per km.", 2, 0),
+        p.number("SD_LEVELLING", "Levelling sd (mm per √km)", "For rows without an sd, in mm for 1 km.", 1, 0),
         *p.advanced(
+            p.number("SD_ZENITH", "Zenith angle sd (″ or mgon)", f"For rows without an sd, in {_SMALL}.", 5, 0),
+            p.number("CENTRING", "Centring sd (mm)", "At each end of a sight, in mm, for rows without an sd.", 0, 0),
             *more_observation_parameters(),
             p.with_help(fixed, "An expression that picks more fixed stations, such as \"code\" = 'TP'."),
             p.crs("CRS", "CRS of the stations", "For stations that come without one."),
@@ -77,19 +83,16 @@ def network_parameters(observations_optional: bool = False) -> list[p.Parameter]
             ),
             p.number(
                 "MEAN_HEIGHT",
-                "Mean height",
+                "Mean height (m or ft)",
                 "In the length unit, for reducing distances at stations without a height. Empty: the others' mean.",
                 None,
                 -12_000,
                 40_000,
             ),
             p.number(
-                "GEOID_SEPARATION", "Geoid separation", "Geoid above ellipsoid, in the length unit.", 0, -1000, 1000
+                "GEOID_SEPARATION", "Geoid separation (m or ft)", "Geoid above ellipsoid, in the length unit.", 0, -1000, 1000
             ),
             p.number("REFRACTION", "Refraction coefficient", "For zenith angles; it has no unit.", 0.13, -20, 20),
-            p.number("SD_ZENITH", "Zenith angle sd (″ or mgon)", f"For rows without an sd, in {_SMALL}.", 5, 0),
-            p.number("CENTRING", "Centring sd (mm)", "At each end of a sight, in mm, for rows without an sd.", 0, 0),
-            p.number("SD_LEVELLING", "Levelling sd (mm per √km)", "For rows without an sd, in mm for 1 km.", 1, 0),
             *(
                 p.text(
                     f"{extra.name}_GROUPS",

@@ -117,12 +117,14 @@ def destination(name: str, label: str, help: str, filter: str, default: bool = T
     return with_help(QgsProcessingParameterFileDestination(name, tr(label), filter, None, True, default), help)
 
 
-def report(help: str = "One self-contained HTML file, fit to print.") -> Parameter:
-    return destination("REPORT", "Report", help, "HTML files (*.html)")
+def report(label: str) -> Parameter:
+    """The label is all that tells reports apart in the Results Viewer."""
+    return destination("REPORT", label, "One self-contained HTML file, fit to print.", "HTML files (*.html)")
 
 
 def solution_output() -> Parameter:
-    return destination("SOLUTION", "Solution", "All that later algorithms need, as a .npz file.", _SOLUTION_FILES)
+    help = "All that later algorithms need, as a .npz file. Give it a file name if you want to use it in one."
+    return destination("SOLUTION", "Solution", help, _SOLUTION_FILES)
 
 
 def number_output(name: str, label: str) -> QgsProcessingOutputNumber:

@@ -48,9 +48,10 @@ def precision_parameters(variance: bool = True) -> list[p.Parameter]:
     )
 
 
-def result_outputs() -> list[Any]:
+def result_outputs(design: bool = False) -> list[Any]:
+    points, lines = ("Planned stations", "Planned observations") if design else ("Adjusted points", "Residuals")
     return [
-        p.sink("POINTS", "Adjusted points", "Coordinates; sds, ellipse axes and shifts in mm.", p.POINT),
+        p.sink("POINTS", points, "Coordinates; sds, ellipse axes and shifts in mm.", p.POINT),
         p.sink("ELLIPSES", "Error ellipses", "Confidence ellipses, magnified. Their axes are in mm.", p.POLYGON),
         p.sink(
             "RELATIVE_ELLIPSES",
@@ -59,8 +60,8 @@ def result_outputs() -> list[Any]:
             p.POLYGON,
             False,
         ),
-        p.sink("RESIDUALS", "Residuals", "Each observation with its tests, in mm and ″ or mgon.", p.LINE),
-        p.report(),
+        p.sink("RESIDUALS", lines, "Each observation with its tests, in mm and ″ or mgon.", p.LINE),
+        p.report("Pre-analysis report" if design else "Adjustment report"),
         p.solution_output(),
         p.number_output("SIGMA0", "Sigma0, a posteriori over a priori"),
         p.number_output("DOF", "Degrees of freedom"),
@@ -93,7 +94,7 @@ def write_results(
     if outputs.wanted("RESIDUALS"):
         sheet = sheets.residuals_sheet(result)
         name = "Planned observations" if solution.is_design else ""
-        style = styles.residuals_style
+        style = styles.planned_style if solution.is_design else styles.residuals_style
         outputs.layer("RESIDUALS", sheet.columns, sheet.geometry, LINES, crs, style, name, None, log.part(0, 0.5))
     for output, make, style, name, part in (
         ("RELATIVE_ELLIPSES", sheets.relative_sheet, styles.relative_style, "Relative ellipses", log.part(0.5, 0.7)),
@@ -102,6 +103,8 @@ def write_results(
         if outputs.wanted(output):
             sheet = make(result, scale)
             outputs.layer(output, sheet.columns, sheet.geometry, POLYGONS, crs, style, f"{name} {size}", None, part)
+            if not len(sheet.geometry):  # levelling has no ellipses
+                outputs.keep_out_of_project(output)
     if outputs.wanted("POINTS"):
         sheet = sheets.points_sheet(result)
         rows = solution.network.stations.row[sheets.listed_stations(result)]

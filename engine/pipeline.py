@@ -58,7 +58,7 @@ def adjust(network: Network, settings: Settings | None = None, log: Log | None =
         solution, gross = first_solution(network, settings, log.part(0, 0.35 if cleaning else 0.7))
         warn_of_small_sds(network, solution, log)
         check_reduction(solution, log)
-        if cleaning and solution.dof:
+        if cleaning and solution.dof and not gross:
             result = _cleaned(solution, log.part(0.35, 1))
         else:
             result = assess(solution, log.part(0.7, 1), quiet=True)

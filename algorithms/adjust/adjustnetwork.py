@@ -23,7 +23,8 @@ class AdjustNetwork(Algorithm):
         or in 3D. Only the control needs coordinates: the rest are computed. Where the stations have a CRS, the
         observations are reduced from the ground to its grid.
 
-        Read the report first. It opens with the verdict, and names the observations to check.
+        Read the report first. It is in the Results Viewer under the toolbox, opens with the verdict, and names the
+        observations to check. An sd is a standard deviation; those in this dialog serve rows that have none.
     """
     EXAMPLE = (
         "stations A and B with the role fixed, and a table with rows such as type = distance, from = A, to = P, "

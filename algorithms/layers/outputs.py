@@ -67,8 +67,8 @@ class Outputs:
             self._take_back()
 
     def _take_back(self) -> None:
-        loading = self.context.layersToLoadOnCompletion()
-        self.context.setLayersToLoadOnCompletion({k: v for k, v in loading.items() if k not in self.written.values()})
+        for name in self.written:
+            self.keep_out_of_project(name)
         for undo in reversed(self._undo):
             with suppress(OSError, RuntimeError, QgsProviderConnectionException):
                 undo()
@@ -85,6 +85,11 @@ class Outputs:
 
     def wanted(self, name: str) -> bool:
         return bool(self._text(name))
+
+    def keep_out_of_project(self, name: str) -> None:
+        """For an output that is empty because it does not apply. It is still written, since a model may pass it on."""
+        loading, where = self.context.layersToLoadOnCompletion(), self.written.get(name)
+        self.context.setLayersToLoadOnCompletion({key: value for key, value in loading.items() if key != where})
 
     def _text(self, name: str) -> str:
         value = self.parameters.get(name)

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsFields,
+    QgsGeometry,
     QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
@@ -160,7 +161,7 @@ def _from_features(
         ids.append(feature.id())
         rows.append(feature.attributes())
         if kind in (_POINT, _LINE):
-            shapes.append(_vertices(feature, transform, kind == _POINT, name))
+            shapes.append(_point(feature, transform, name) if kind == _POINT else feature.geometry())
         if keep:
             kept.append(feature)
     # A selection comes in no particular order.
@@ -175,7 +176,9 @@ def _from_features(
     numbers = [
         number if number >= 0 else last + place for place, number in enumerate(ids, 1 - sum(i >= 0 for i in ids))
     ]
-    table = Table(name, columns, numbers, ids=ids, lines=shapes if kind == _LINE else None)
+    table = Table(
+        name, columns, numbers, ids=ids, lines=_Lines(shapes, numbers, transform, name) if kind == _LINE else None
+    )
     if kind == _POINT:
         table = replace(table, points=np.array(shapes, float).reshape(-1, 3))
     return Source(table, fields, real_crs(source.sourceCrs()), kept if keep else None)
@@ -186,25 +189,44 @@ def _without_nulls(cells: Sequence[Any]) -> Sequence[Any]:
     return [None if isinstance(cell, QVariant) else cell for cell in cells]
 
 
-def _vertices(feature: QgsFeature, transform: QgsCoordinateTransform | None, point: bool, name: str) -> Any:
+def _point(feature: QgsFeature, transform: QgsCoordinateTransform | None, name: str) -> tuple[float, float, float]:
     geometry = feature.geometry()
-    if geometry.isNull() or geometry.isEmpty():
-        return (math.nan,) * 3 if point else []
-    if point and geometry.isMultipart() and geometry.constGet().numGeometries() > 1:
+    if geometry.isEmpty():
+        return math.nan, math.nan, math.nan
+    if geometry.isMultipart() and geometry.constGet().numGeometries() > 1:
         raise InputError(
             f"'{name}', feature {feature.id()} has several points. Give each station a feature of its own."
         )
-    if transform:
-        try:
-            geometry.transform(transform)
-        except QgsCsException:
-            raise InputError(
-                f"'{name}', feature {feature.id()} cannot be reprojected. Check the layer's CRS."
-            ) from None
-    if point:
-        vertex = geometry.vertexAt(0)
-        return vertex.x(), vertex.y(), vertex.z()
-    return [(vertex.x(), vertex.y()) for vertex in geometry.vertices()]
+    vertex = _reprojected(geometry, transform, name, feature.id()).vertexAt(0)
+    return vertex.x(), vertex.y(), vertex.z()
+
+
+@dataclass(frozen=True)
+class _Lines(Sequence):
+    """The vertices of each line, made when asked for: most lines name their ends, and never need them."""
+
+    geometries: Sequence[QgsGeometry]
+    rows: Sequence[int]
+    transform: QgsCoordinateTransform | None
+    name: str
+
+    def __len__(self) -> int:
+        return len(self.geometries)
+
+    def __getitem__(self, index: Any) -> Any:
+        geometry = _reprojected(self.geometries[index], self.transform, self.name, self.rows[index])
+        return [(vertex.x(), vertex.y()) for vertex in geometry.vertices()]
+
+
+def _reprojected(geometry: QgsGeometry, transform: QgsCoordinateTransform | None, name: str, row: int) -> QgsGeometry:
+    if transform is None or geometry.isEmpty():
+        return geometry
+    moved = QgsGeometry(geometry)
+    try:
+        moved.transform(transform)
+    except QgsCsException:
+        raise InputError(f"'{name}', feature {row} cannot be reprojected. Check the layer's CRS.") from None
+    return moved
 
 
 def _as_written(source: Source, layer: QgsVectorLayer) -> Source:

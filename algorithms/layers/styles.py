@@ -19,6 +19,7 @@ from qgis.core import (
     QgsTextFormat,
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
 
@@ -72,6 +73,14 @@ def area(colour: str, opacity: float = 0.18, width: float = 0.35) -> QgsSymbol:
     return QgsFillSymbol.createSimple({"color": rgba, "outline_color": colour, "outline_width": str(width)})
 
 
+def tint(colour: str, strength: float) -> QgsSymbol:
+    """Pale and nearly opaque, for an area that lies over its input, whose colour would muddy a clear one."""
+    symbol = area(colour)
+    pale = (round(255 - strength * (255 - part)) for part in QColor(colour).getRgb()[:3])
+    symbol.setColor(QColor(*pale, 240))
+    return symbol
+
+
 def set_symbol(layer: QgsVectorLayer, symbol: QgsSymbol) -> None:
     layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
@@ -87,6 +96,7 @@ def set_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, QgsSymbol]]
 
 
 def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression: bool = False) -> None:
+    """A point's label has one place, so that a station in several layers is labelled once: with figures, if any."""
     halo, look, settings = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
     halo.setEnabled(True)
     halo.setSize(0.8)
@@ -94,6 +104,11 @@ def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression:
     look.setSize(9)
     look.setColor(QColor(colour))
     settings.fieldName, settings.isExpression, settings.dist = field, expression, 1.8
+    settings.priority = 8 if expression else 5 if colour == INK else 3
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
+        settings.placement = QgsPalLayerSettings.Placement.OverPoint
+        settings.quadOffset = QgsPalLayerSettings.QuadrantPosition.QuadrantAboveRight
+        settings.xOffset, settings.yOffset = 1.6, -1.0
     settings.setFormat(look)
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)
@@ -125,14 +140,25 @@ def relative_style(layer: QgsVectorLayer) -> None:
     set_symbol(layer, area(VIOLET, 0.08, 0.2))
 
 
+def _use_rules() -> list[tuple[str, str, QgsSymbol]]:
+    sound = 'NOT coalesce("outlier", false) AND "used"'
+    return [
+        ("Checked", f'{sound} AND "redundancy" > 0', line(GREY)),
+        ("Unchecked", f'{sound} AND "redundancy" = 0', line(AMBER)),
+        ("Not used", "ELSE", line(GREY, 0.2, True)),
+    ]
+
+
+def planned_style(layer: QgsVectorLayer) -> None:
+    set_rules(layer, _use_rules())
+
+
 def residuals_style(layer: QgsVectorLayer) -> None:
     set_rules(
         layer,
         [
             ("Suspect", '"outlier" AND "used"', line(RED, 0.8)),
             ("Removed", '"outlier" AND NOT "used"', line(RED, 0.6, True)),
-            ("Checked", 'NOT "outlier" AND "used" AND "redundancy" > 0', line(GREY)),
-            ("Unchecked", 'NOT "outlier" AND "used" AND "redundancy" = 0', line(AMBER)),
-            ("Not used", "ELSE", line(GREY, 0.2, True)),
+            *_use_rules(),
         ],
     )

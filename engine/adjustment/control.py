@@ -29,8 +29,14 @@ def prepare(network: Network, free: bool, log: Log) -> Network:
         log.warn(f"In no enabled observation, and so left as they are: {listing(network.names(idle))}.")
     held = np.flatnonzero(sighted_for_height(network) & (network.stations.role != Role.FIXED))
     if held.size:
-        log.info(f"Only zenith angles reach {listing(network.names(held))}: their given positions are held.")
-    (role, plan), (role_h, height) = (_settle_roles(network, axis, reached[:, axis], free, log) for axis in (0, 2))
+        log.warn(
+            f"Only zenith angles reach {listing(network.names(held))}: their given positions are taken as exact, and "
+            "an error in those goes into their heights."
+        )
+    if free and (o.enabled & (ENDS[o.kind] == 1) & ~control_rows(network)).any():
+        log.warn("Observed coordinates still hold the network. Disable them to make it wholly free.")
+    role, plan = _settle_roles(network, 0, reached[:, 0], free, log)
+    role_h, height = _settle_roles(network, 2, reached[:, 2], free, log)
     network = replace(network, implied_datum=(plan or network.implied_datum[0], height or network.implied_datum[1]))
     return _with_weighted_control(network.with_stations(role=role, role_h=role_h), reached)
 
@@ -48,8 +54,9 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
         role[control & ~given & reached] = Role.FREE
     if free:
         role[control & given] = Role.DATUM
+    role[(role == Role.DATUM) & ~given & reached] = Role.FREE  # a shift from nowhere means nothing
     rows = o.enabled & (IN_HEIGHT if axis else IN_PLAN)[o.kind]
-    anchored = (role[reached & (given | (role == Role.DATUM))] != Role.FREE).any() or (ENDS[o.kind[rows]] == 1).any()
+    anchored = (role[reached & given] != Role.FREE).any() or (ENDS[o.kind[rows]] == 1).any()
     if anchored or not rows.any() or (not axis and sighted_for_height(network).any()):
         return role, False
     if (control & given).any() and not free:

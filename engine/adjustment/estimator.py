@@ -114,6 +114,14 @@ def sight_lengths(network: Network, xyz: np.ndarray, rows: np.ndarray) -> np.nda
     return np.fmin(np.abs(place[o.to[rows]] - origin), np.abs(place[o.back[rows]] - origin))
 
 
+def longest_sights(network: Network, xyz: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Of each station, among these rows."""
+    lengths, longest = np.nan_to_num(sight_lengths(network, xyz, rows)), np.zeros(len(xyz) + 1)
+    for end in (network.observations.at, network.observations.to, network.observations.back):
+        np.maximum.at(longest, end[rows], lengths)
+    return longest[:-1]
+
+
 def _set_up(
     network: Network, settings: Settings, start: np.ndarray | State | Solution, reference: np.ndarray | None
 ) -> tuple[_Problem, State, Structure | None]:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 
 from ..geodesy.reduction import Earth
 from ..log import Log
-from ..network.model import Network
+from ..network.model import Network, Role
 from .covariance import Covariance
 from .settings import Settings
 from .unknowns import State, Unknowns
@@ -63,10 +63,10 @@ class Solution:
         return self.sigma0**2 if self.a_posteriori else 1.0
 
     def point_covariances(self) -> np.ndarray:
-        """(stations, 3, 3): zero for a fixed coordinate, NaN for one that no observation reaches."""
+        """(stations, 3, 3): zero for a fixed coordinate, NaN for one that no observation determines."""
         index = self.unknowns.coordinate
         blocks = self.covariance.entries(*np.broadcast_arrays(index[:, :, None], index[:, None, :]))
-        reached = self.unknowns.involved
+        reached = self.unknowns.involved & ((index >= 0) | (self.network.stations.roles == Role.FIXED))
         return np.where(reached[:, :, None] & reached[:, None, :], blocks, np.nan)
 
     def line_covariances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:

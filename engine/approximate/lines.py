@@ -88,7 +88,7 @@ def _maps_at_centre(network: Network, xyz: np.ndarray, reduction: Reduction) -> 
 
 
 def level_lengths(network: Network, measured: Measured, heights: np.ndarray) -> np.ndarray:
-    """Of each line on the grid; NaN where unknown. `heights` reduce slope distances that have no zenith angle."""
+    """Of each line on the grid; NaN where unknown. `heights` serve a slope distance or zenith angle that is alone."""
     o, count = network.observations, measured.a.size
     zenith, slope = (np.flatnonzero(o.enabled & is_kind(o.kind, kind)) for kind in ("zenith", "slope"))
     rise = heights[o.to[slope]] + o.ht[slope] - heights[o.at[slope]] - o.hi[slope]
@@ -97,8 +97,10 @@ def level_lengths(network: Network, measured: Measured, heights: np.ndarray) -> 
         measured.slope * medians(np.abs(np.sin(o.value[zenith])), measured.fore[zenith], count) * measured.scale,
         medians(np.sqrt(np.maximum(o.value[slope] ** 2 - rise**2, 0.0)), measured.fore[slope], count) * measured.scale,
     )
+    steep = zenith[np.abs(np.cos(o.value[zenith])) > 0.02]
+    run = (heights[o.to[steep]] + o.ht[steep] - heights[o.at[steep]] - o.hi[steep]) * np.tan(o.value[steep])
     length = measured.distance
-    for source in sources:
+    for source in (*sources, medians(np.where(run > 0, run, np.nan), measured.fore[steep], count)):
         length = np.where(np.isnan(length), source, length)
     return length
 

@@ -1,6 +1,6 @@
 """Every call into pyproj, made on one long-lived thread.
 
-pyproj 3.7 keeps a context for each thread, and crashes the process when Qt's pool retires a thread that has one
+pyproj 3.7 keeps a context for each thread, and crashes the process when Qt's pool uses such a thread again
 (pyproj issue 1509). So its objects are made, used and dropped here, and only arrays and text leave.
 """
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..adjustment.estimator import sight_lengths
+from ..adjustment.estimator import longest_sights
 from ..adjustment.solution import Solution
 from ..errors import counted, listing
 from ..log import Log
@@ -36,7 +36,9 @@ def warn_of_findings(
             f"{units.amount(suspect.blunder, o.angular[suspect.row])}."
             + (f" It cannot be told apart from {twins}." if twins else "")
         )
-    if control and not control.passed and solution.sigma0 > 1:
+    # One bad observation strains the control too. The report's test of the control still shows that.
+    by_one = np.abs(np.nan_to_num(reliability.w)).max() ** 2
+    if control and not control.passed and solution.sigma0 > 1 and max(t.drop for t in control.stations) > 1.1 * by_one:
         worst = control.stations[0]
         shift = units.amount(float(np.nansum(worst.shift**2)) ** 0.5, False)
         alike = [test.station for test in control.stations if test.statistic > 0.9 * worst.statistic]
@@ -94,10 +96,7 @@ def _warn_of_weak_stations(solution: Solution, ellipses: Ellipses, log: Log) -> 
     thin = (major > 100 * np.nan_to_num(ellipses.minor) / max(solution.variance_factor, 1e-300) ** 0.5) & (major > 0.1)
     if not thin.any():
         return
-    lengths, longest = np.nan_to_num(sight_lengths(network, solution.xyz, rows)), np.zeros(len(major) + 1)
-    for end in (network.observations.at, network.observations.to, network.observations.back):
-        np.maximum.at(longest, end[rows], lengths)
-    weak = np.flatnonzero(thin & (major > _WEAK * longest[:-1]))
+    weak = np.flatnonzero(thin & (major > _WEAK * longest_sights(network, solution.xyz, rows)))
     if weak.size:
         log.warn(
             f"Weakly determined, by up to {network.units.amount(major[weak].max(), False)} in one direction: "

@@ -47,6 +47,9 @@ class Explanation:
             network.describe(i) + ("" if np.isnan(miss) else f", off by {units.amount(-miss, o.angular[i])}")
             for i, miss in zip(self.rows, misses)
         ]
+        sets = set(o.set[list(self.rows)].tolist())
+        if len(texts) > 1 and len(sets) == 1 and min(sets) >= 0 and np.ptp(np.abs(misses)) < _GROSS:
+            return f"{listing(texts, 6, '; ')}. If they are from a second set-up, give them a set of their own"
         ends = np.column_stack([o.at, o.to, o.back])[list(self.rows)]
         fixed = np.append(network.stations.role == Role.FIXED, False)[ends]
         if len(texts) > 3 and fixed.any(axis=1).all():
@@ -176,6 +179,7 @@ def _by_leaving_out(
     order = np.argsort(costs, kind="stable")
     best = found[order[0]]
     rivals = [found[k] for k in order[1:] if costs[k] < costs[order[0]] + 4 and not set(found[k].rows) & set(best.rows)]
+    rivals = [one for one in rivals if not any(other.rows and set(other.rows) < set(one.rows) for other in rivals)]
     return Explanation(best.rows, best.station, best.solution, tuple(rivals))
 
 
@@ -191,7 +195,7 @@ def _trials(
     for group in dict.fromkeys(groups):
         yield group, None, network.without(list(group))
     control = np.isin(stations.roles, (Role.FIXED, Role.WEIGHTED)) & involved(network)
-    strain = sum(np.bincount(end + 1, suspicion, len(stations) + 1)[1:] for end in (o.at, o.to, o.back))
+    strain = np.bincount(np.concatenate([o.at, o.to, o.back]) + 1, np.tile(suspicion, 3), len(stations) + 1)[1:]
     for station in [s for s in np.argsort(-strain, kind="stable") if control[s].any() and strain[s]][: 2 + count // 4]:
         role, role_h = stations.role.copy(), stations.role_h.copy()
         for axis, roles in ((0, role), (2, role_h)):

@@ -42,6 +42,9 @@ def next_blunders(solution: Solution, reliability: Reliability, log: Log, scale:
         if station.failed and station.drop > 1.3 * worst + 8:
             culprit = f"the fixed station '{network.stations.name[station.station]}'"
     if not culprit:
+        for row, rivals in list(found.rivals.items())[:10]:
+            others = listing([network.describe(i) for i in rivals], 3, "; ")
+            log.warn(f"The {network.describe(row)} is set aside, but cannot be told apart from {others}.")
         return found
     log.warn(f"No more observations are set aside, because {culprit} is the likelier cause. Correct or release it.")
     return Snooped([], [])

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..adjustment.control import prepare
-from ..adjustment.estimator import estimate, evaluate
+from ..adjustment.estimator import estimate, evaluate, longest_sights
 from ..adjustment.settings import Blunders, Settings
 from ..adjustment.solution import Solution
 from ..approximate.start import starting_coordinates
@@ -27,6 +29,7 @@ def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Soluti
     except (ConvergenceError, NetworkError) as failure:
         return _after_failure(given, network, settings, failure, log.part(0.5, 1))
     log = log.part(0.95, 1)
+    solution = _without_placeholders(solution, log)
     if solution.sigma0 > 5:
         solution = _afresh(network, settings, solution.pvv, log) or solution
     if solution.sigma0 > 30 or is_gross(solution):
@@ -55,6 +58,25 @@ def _after_failure(
     if found:
         return _with_gross_error(network, settings, found, log)
     raise type(failure)(f"{advice} {failure}".strip(), failure.stations)
+
+
+def _without_placeholders(solution: Solution, log: Log) -> Solution:
+    """A position far from where its station ends up, such as (0, 0), must not choose between mirror images."""
+    network, stations = solution.network, solution.network.stations
+    moved = np.hypot(*(solution.xyz - stations.xyz)[:, :2].T)
+    if not (moved > 1).any():
+        return solution
+    far = (stations.role == Role.FREE) & (moved > longest_sights(network, solution.xyz, solution.rows))
+    if not far.any():
+        return solution
+    log.warn(f"The given positions of {listing(network.names(far))} are far off, and so were not used.")
+    xyz = stations.xyz.copy()
+    xyz[far, :2] = np.nan
+    start = starting_coordinates(network.with_stations(xyz=xyz), log, solution.settings.reduction)
+    with suppress(ConvergenceError, NetworkError):
+        second = estimate(network, solution.settings, start, log)
+        return second if second.pvv < 2 * solution.pvv + 1 else solution
+    return solution
 
 
 def _refuse_extreme_weights(network: Network) -> None:

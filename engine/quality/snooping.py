@@ -6,7 +6,7 @@ Setting an observation aside changes the statistics of all others by a rank-one 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Callable
 
@@ -20,6 +20,7 @@ from .significance import OutlierTest, global_test, outlier_test
 _MOST = 200  # at a time; then the network is adjusted again
 _LOOK_AHEAD = 4  # so many more are set aside on trial, since blunders mask each other in Pope's test (Rosner 1983)
 _SEPARABLE = 4.0  # by so many variances the misfit must fall more without one than without the other
+_ALIKE = 0.7  # a correlation of two tests below which they find different errors
 _INSEPARABLE = 0.999  # a correlation of two tests at which removing either would be a guess
 
 
@@ -35,6 +36,7 @@ class Suspect:
 class Snooped:
     remove: list[int]
     undecided: list[tuple[int, ...]]  # of each, one is wrong
+    rivals: dict[int, list[int]] = field(default_factory=dict)  # of a row to remove: those that are nearly as likely
 
 
 def rank_suspects(solution: Solution, reliability: Reliability, log: Log, most: int = 10) -> tuple[Suspect, ...]:
@@ -48,7 +50,7 @@ def rank_suspects(solution: Solution, reliability: Reliability, log: Log, most: 
         w, sd = np.nan_to_num(reliability.w[rows]), np.nan_to_num(reliability.sd_blunder[rows])
         correlation = _column(solution, i)[0] * sd * sd[i]
         left = max(solution.pvv - w[i] ** 2, 0.0) / (solution.dof - 1) if solution.dof > 1 else math.nan
-        twins = _twins(w, correlation, i, 1.0 if solution.settings.a_priori else np.fmax(left, 1e-6), 0.7)
+        twins = _twins(w, correlation, i, 1.0 if solution.settings.a_priori else np.fmax(left, 1e-6), _ALIKE)
         blunder = float(reliability.blunder[rows[i]])
         suspects.append(Suspect(int(rows[i]), blunder, math.sqrt(left), tuple(rows[twins].tolist())))
     return tuple(suspects)
@@ -85,6 +87,7 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float |
 
     chosen: list[int] = []
     twins: list[np.ndarray] = []
+    rivals: list[np.ndarray] = []
     accepted = 0
     while len(chosen) < len(columns) and (weight > floor).any():
         log.tick(len(chosen) / (len(chosen) + 20))
@@ -98,7 +101,8 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float |
             break
         column = (_column(solution, i)[0] - columns[:done, i] @ columns[:done]) * sd[i]
         pvv, dof = pvv - w[i] ** 2, dof - 1
-        twins.append(_twins(w, column * sd, i, max(pvv / max(dof, 1), 1.0), _INSEPARABLE))
+        for found, least in ((twins, _INSEPARABLE), (rivals, _ALIKE)):
+            found.append(_twins(w, column * sd, i, max(pvv / max(dof, 1), 1.0), least))
         columns[done], pull, weight = column, pull - column * w[i], weight - column**2
         weight[i] = 0.0
         chosen.append(i)
@@ -108,6 +112,7 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float |
     return Snooped(
         [int(rows[chosen[k]]) for k in kept if k not in guess],
         [tuple(rows[np.append(chosen[k], twins[k])].tolist()) for k in guess],
+        {int(rows[chosen[k]]): rows[rivals[k]].tolist() for k in kept if k not in guess and rivals[k].size},
     )
 
 

@@ -78,6 +78,11 @@ def link_network(
     parts = []
     for source, table in enumerate(tables):
         log.tick(source / len(tables))
+        if any(
+            table.name == other.name and table.columns == other.columns and table.rows == other.rows
+            for other in tables[:source]
+        ):
+            raise InputError(f"The observations of '{table.name}' are given twice. Choose the layer only once.")
         part = read_observations(table, stations, frame, reading.units, reading.snap, reading.design, log)
         parts.append({**part, "source": np.full(len(part["kind"]), source)})
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -39,6 +39,8 @@ def read_stations(table: Table, units: Units, log: Log, fixed: np.ndarray | None
     names = _names(cells, log)
     xyz = np.column_stack([_plan(cells, log), _heights(cells) * units.length_size])
     role, role_h = _roles(cells, xyz, fixed)
+    if "height" not in cells:  # a sketched station in a 3D layer gets Z = 0
+        xyz[(xyz[:, 2] == 0) & (role_h == Role.FREE), 2] = np.nan
     sd = np.full(xyz.shape, np.nan)
     for axis, meaning in enumerate(("sd_east", "sd_north", "sd_height")):
         weighted = ((role_h if axis == 2 else role) == Role.WEIGHTED) & ~np.isnan(xyz[:, axis])

@@ -21,7 +21,7 @@ from ..quality.significance import POWER
 from . import html
 from .findings import control_section, extras_section, groups_section, removed_section, suspects_section
 from .html import Html, number
-from .plot import BLUE, LINE, RED, Strokes, network_plot
+from .plot import AMBER, BLUE, LINE, RED, Strokes, network_plot
 from .sheets import listed_stations, points_sheet, residuals_sheet
 from .verdict import precision_basis, verdict_of
 
@@ -59,9 +59,9 @@ def is_control(solution: Solution) -> np.ndarray:
 def result_plot(result: Result, scale: float) -> Html:
     solution, network, ellipses = result.solution, result.solution.network, result.ellipses
     plan = solution.xyz[:, :2]
-    lines, suspect = (
-        plan[np.column_stack(observed_pairs(network, rows))]
-        for rows in (network.observations.enabled, result.reliability.outlier)
+    used, outlier = network.observations.enabled, result.reliability.outlier
+    lines, suspect, removed = (
+        plan[np.column_stack(observed_pairs(network, rows))] for rows in (used, outlier & used, outlier & ~used)
     )
     rows = np.flatnonzero(ellipses.major > 0)
     rows = rows[:: 1 + rows.size // 4000]
@@ -69,7 +69,8 @@ def result_plot(result: Result, scale: float) -> Html:
     rings = outlines(plan[rows], drawn, multiplier(solution) * scale)
     label = f"{100 * solution.settings.confidence:g} % ellipse ×{scale:,.10g}"
     strokes = [
-        Strokes(lines, LINE, "observed"),
+        Strokes(lines, LINE, "planned" if solution.is_design else "observed"),
+        Strokes(removed, AMBER, "removed", 2.0),
         Strokes(suspect, RED, "suspect", 2.0),
         Strokes(rings, BLUE, label, 1, True),
     ]
@@ -154,6 +155,9 @@ def _coordinates(result: Result) -> Html:
         "bearing": (f"Bearing, {network.units.angle_symbol}", 1),
     }
     shown = {field: look for field, look in layout.items() if not np.isnan(columns[field]).all()}
+    levelling = not result.solution.unknowns.involved[:, 0].any()
+    if levelling:  # the positions only place the marks on the map, and would pass for adjusted ones
+        shown = {field: look for field, look in shown.items() if field not in ("east", "north")}
     fine = int(np.fmax.reduce(np.fmax(columns["major"], columns["sd_height"]), initial=0.0) < 2)
     roles = [
         role if height in (None, role) else height if np.isnan(sd) else f"{role}, height {height}"
@@ -165,7 +169,8 @@ def _coordinates(result: Result) -> Html:
     ]
     headers = ["Station", "Role", *(header for header, _ in shown.values())]
     table = html.table(headers, zip(np.asarray(columns["name"])[rows], roles, *cells))
-    return html.section("Coordinates", html.note("Sds and axes are one sigma, in millimetres."), table, remark)
+    title, sizes = ("Heights", "Sds") if levelling else ("Coordinates", "Sds and the ellipses' semi-axes")
+    return html.section(title, html.note(f"{sizes} are one sigma, in millimetres."), table, remark)
 
 
 def _residuals(result: Result) -> Html:
@@ -193,7 +198,8 @@ def _residuals(result: Result) -> Html:
     remark = (
         f"{order}{'' if rows.size == len(o) else f': {rows.size} of {len(o):,}'}. Values are in "
         f"{units.length_symbol} or {units.angle_symbol}; residuals, sds and mdb in mm or {units.small_angle_symbol}; "
-        "effects in mm. r is the redundancy number" + ("." if design else ", and w the residual over its own sd.")
+        "effects in mm. r is the redundancy number, and mdb the smallest detectable blunder."
+        + ("" if design else " A residual is adjusted minus observed, and w is the residual over its own sd.")
     )
     table = html.table(headers, zip(part["obs"], kinds, part["from"], targets, *cells), part["outlier"])
     return html.section("Observations" if design else "Residuals", html.note(remark), table)

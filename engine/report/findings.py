@@ -55,10 +55,13 @@ def control_section(result: Result) -> Html:
         + f". They {'agree' if test.passed else 'disagree'} with the observations: {test.statistic:.2f} against a "
         f"limit of {test.critical:.2f}." + ("" if test.complete else " Only the most strained were tested.")
     )
+    if not test.passed and result.solution.sigma0 <= 1:
+        sentence += " Sigma0 is below 1 even so: the strain is within the given sds, and does not count in the verdict."
+    adjusted = result.solution.unknowns.involved.any(axis=0)
     rows = [
         (
             names[one.station],
-            *(number(shift / MM, 1, True) for shift in one.shift),
+            *(number(shift / MM, 1, True) if shown else "" for shift, shown in zip(one.shift, adjusted)),
             *(number(value, 2) for value in (one.statistic, one.critical, one.sigma0_without)),
         )
         for one in test.stations[:30]

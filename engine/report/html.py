@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from html import escape
-from itertools import islice
+from itertools import compress, islice
 
 from .. import __version__
 from ..log import Log
@@ -83,11 +83,16 @@ def facts(pairs: Iterable[tuple[str, object]]) -> Html:
 def table(
     headers: Sequence[str], rows: Iterable[Sequence[object]], bad: Iterable[object] = (), most: int = 2000
 ) -> Html:
-    """Columns of numbers are set to the right; rows where `bad` holds, in red. Past `most` rows it says so."""
+    """Columns of numbers are set to the right; rows where `bad` holds, in red. Past `most` rows it says so.
+
+    A column with nothing in it is left out.
+    """
     rest = iter(rows)
     cells = [[markup("" if cell is None else cell) for cell in row] for row in islice(rest, most)]
     if not cells:
         return Html("")
+    filled = [index == 0 or any(column) for index, column in enumerate(zip(*cells))]
+    headers, cells = list(compress(headers, filled)), [list(compress(row, filled)) for row in cells]
     numeric = [all(_NUMERIC.fullmatch(cell) for cell in column if cell) for column in zip(*cells)]
     styles = [' class="n"' * (is_number and index > 0) for index, is_number in enumerate(numeric)]
     marks = [*islice(bad, len(cells)), *[False] * len(cells)]

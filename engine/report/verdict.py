@@ -51,7 +51,7 @@ def verdict_of(result: Result) -> tuple[bool | None, list[str]]:
         f"Sigma0 is {solution.sigma0:.3f} with {freedom}; up to {test.limit:.3f} passes at "
         f"{100 * solution.settings.confidence:g} % confidence.",
     ]
-    if result.components:
+    if any(one.factor > 0 for one in result.components):
         sentences[1] += " The sds were estimated from the residuals, so this test says little."
     elif solution.sigma0 < test.low:
         sentences[1] += " It is unusually low: the given sds are larger than the scatter."

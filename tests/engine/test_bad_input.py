@@ -94,6 +94,12 @@ REFUSED = {
         SIGHTS,
         ["reaches the control in plan: a, b"],
     ),
+    "datum without a position": (STATIONS.replace("100,0,fixed", ",,datum"), SIGHTS, ["can turn"]),
+    "a placeholder and a mirror image": (
+        "name,east,north,role\nA,5000,5000,fixed\nB,5100,5000,fixed\nP,0,0,free",
+        "type,from,to,value,sd\ndistance,A,P,80,2\ndistance,B,P,90,2",
+        ["mirror image"],
+    ),
     "SD beside Hz": (STATIONS, "from,to,Hz,V,SD\nA,B,0,90,100", ["may be a slope distance"]),
     "height from nowhere": ("name,height,role\nA,10,fixed", "type,from,to,value,sd\ndh,A,B,1,1\ndh,C,D,1,1", ["C, D"]),
     "resection on the danger circle": (
@@ -144,6 +150,18 @@ def test_names_are_text_but_a_whole_number_column_is_not():
         :, 2
     ] == pytest.approx([10, 11])
     assert "'1.0' as '1'" in " ".join(log.warnings)
+
+
+def test_a_layer_given_twice_is_refused():
+    with pytest.raises(TrigpointError, match="'sights' are given twice"):
+        read_network(table("points", STATIONS), [table("sights", SIGHTS), table("sights", SIGHTS)])
+
+
+def test_a_position_that_zenith_angles_rely_on_has_no_sd():
+    log = Log()
+    result = run("name,east,north,height,role\nA,0,0,5,fixed\nT,90,0,,free", "type,from,to,value\nzenith,A,T,80", log)
+    assert np.isnan(result.ellipses.major[1]) and result.covariances[1, 2, 2] > 0
+    assert "taken as exact" in " ".join(log.warnings)
 
 
 def test_both_faces_in_one_set():

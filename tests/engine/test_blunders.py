@@ -206,6 +206,19 @@ def test_a_wrong_held_value_is_named_and_costs_no_good_observation(settings):
     assert result.suspects[0].sigma0_without == pytest.approx(released.sigma0, rel=0.01)
 
 
+@pytest.mark.parametrize("settings", [REMOVE, ROBUST])
+@pytest.mark.parametrize("size", [60 * ARCSECOND, math.pi])
+def test_both_directions_of_a_traverse_station_are_named(settings, size):
+    points = dict(zip("RAPQSBT", [(-300, 200), (0, 0), (150, 60), (290, -20), (450, 70), (600, 0), (900, 250)]))
+    legs = ["AR", "AP", "PA", "PQ", "QP", "QS", "SQ", "SB", "BS", "BT"]
+    network, truth = build(points, [(kind, *leg) for leg in legs for kind in ("direction", "distance")], "RABT", seed=3)
+    log = Log()
+    result = adjust(with_error(network, 14, size), settings, log)
+    assert np.flatnonzero(result.reliability.outlier).tolist() in ([12], [14])
+    assert all(network.describe(row) in " ".join(log.warnings) for row in (12, 14))
+    assert np.abs(result.solution.xyz - truth)[:, :2].max() < 0.01
+
+
 def test_robust_weights_on_three_values():
     network, _ = build({"A": (0, 0, 0), "B": (9, 9, 1.235)}, [("dh", "A", "B")] * 3, "A")
     network = network.with_observations(value=np.array([1.234, 1.236, 1.334]))

@@ -52,6 +52,12 @@ def test_inputs_are_never_overwritten(capsys, tmp_path):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [stations.read_bytes()]
 
 
+@pytest.mark.parametrize("option", ["--refraction=nan", "--ppm=-1", "--confidence=100"])
+def test_impossible_numbers_are_refused(option, capsys):
+    assert main(["adjust", *map(str, case_files("block_tacheometry")), option]) == 1
+    assert option[2:].partition("=")[0] in capsys.readouterr().err.partition("Error: ")[2]
+
+
 def test_a_failure_is_one_message(capsys, tmp_path):
     assert main(["adjust", str(tmp_path / "none.csv"), "x.csv"]) == 1
     assert capsys.readouterr().err.startswith("Error: ")

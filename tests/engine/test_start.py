@@ -67,6 +67,7 @@ SPATIAL = {"A": (0, 0, 10), "B": (90, 5, 14), "C": (40, 80, 3), "D": (30, 30, 60
         "direction:AB,AP slope:AP zenith:AP",
         "direction:AB,AP,BA,BP zenith:AP",
         "direction:AB,AP slope:AP dh:AP",
+        "direction:AB,AP zenith:AP dh:AP",
         "direction:PA,PB slope:PA,PB zenith:PA,PB",
         "slope:AP,BP,CP,DP",
         "de:AP dn:AP du:AP dh:PQ",
