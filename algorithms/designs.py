@@ -53,12 +53,6 @@ def read_unoccupied(run: Run, given: NetworkInput) -> np.ndarray:
     return np.union1d(stations, np.flatnonzero(np.isin(given.network.stations.row, rows)))
 
 
-def keep_out_of_project(run: Run, name: str) -> None:
-    """For an output that is empty because it does not apply. It is still written, since a model may pass it on."""
-    loading, where = run.context.layersToLoadOnCompletion(), run.outputs.written.get(name)
-    run.context.setLayersToLoadOnCompletion({key: value for key, value in loading.items() if key != where})
-
-
 def warn_of_output_units(run: Run, name: str) -> None:
     """For an output with observed values, which the user may well read again with the same settings."""
     if run.outputs.wanted(name) and run.choice("ANGLE_UNIT") == AngleUnit.PACKED:

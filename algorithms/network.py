@@ -40,20 +40,22 @@ class NetworkInput:
 
 
 def network_parameters(observations_optional: bool = False) -> list[p.Parameter]:
-    fixed = QgsProcessingParameterExpression("FIXED_WHERE", p.tr("More fixed stations, by expression"), None, "STATIONS", True)
+    fixed = QgsProcessingParameterExpression(
+        "FIXED_WHERE", p.tr("More fixed stations, by expression"), None, "STATIONS", True
+    )
     stations = p.source(
-            "STATIONS",
-            "Stations",
-            "Points or a table, with the fields name and role (fixed, weighted, datum or free), and perhaps height. "
-            "Free stations need no position, and may be left out.",
-        )
+        "STATIONS",
+        "Stations",
+        "Points or a table, with the fields name and role (fixed, weighted, datum or free), and perhaps height. "
+        "Free stations need no position, and may be left out.",
+    )
     observations = p.source(
-            "OBSERVATIONS",
-            "Observations",
-            "Lines or a table with the fields type, from, to, value and sd; or one row a sighting, with fields such as "
-            "direction, zenith and slope.",
-            optional=observations_optional,
-        )
+        "OBSERVATIONS",
+        "Observations",
+        "Lines or a table with the fields type, from, to, value and sd; or one row a sighting, with fields such as "
+        "direction, zenith and slope.",
+        optional=observations_optional,
+    )
     return [
         preselect(stations),
         observations if observations_optional else preselect(observations),
@@ -90,7 +92,12 @@ def network_parameters(observations_optional: bool = False) -> list[p.Parameter]
                 40_000,
             ),
             p.number(
-                "GEOID_SEPARATION", "Geoid separation (m or ft)", "Geoid above ellipsoid, in the length unit.", 0, -1000, 1000
+                "GEOID_SEPARATION",
+                "Geoid separation (m or ft)",
+                "Geoid above ellipsoid, in the length unit.",
+                0,
+                -1000,
+                1000,
             ),
             p.number("REFRACTION", "Refraction coefficient", "For zenith angles; it has no unit.", 0.13, -20, 20),
             *(

@@ -110,7 +110,7 @@ class BoundaryObservations(Algorithm):
             p.sink("STATIONS", "Corners", "The stations of the network, with their roles.", p.POINT),
             p.sink("OBSERVATIONS", "Boundary observations", "Metres and degrees; sds in mm and arc seconds.", p.LINE),
             p.sink("MISCLOSURES", "Parcel misclosures", "Each enclosed area, with its misclosure in mm.", p.POLYGON),
-            p.report(),
+            p.report("Boundary report"),
             p.number_output("FAILED_COUNT", "Misclosures beyond tolerance"),
             p.number_output("UNDETERMINED_COUNT", "Corners that keep their map position"),
             p.flag_output("LEANS_ON_MAP", "Many corners keep their map position: use a priori precision"),

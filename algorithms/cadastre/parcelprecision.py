@@ -73,7 +73,7 @@ class ParcelPrecision(Algorithm):
                 p.number("SD_CONTROL", "Polar survey: point error of control (mm)", f"{_PLANNING}, in mm.", 2, 0),
             ),
             p.sink("OUTPUT", "Parcel precision", "The parcels with their areas and sds, in m².", p.POLYGON),
-            p.report(),
+            p.report("Area report"),
             p.number_output("FAILED_COUNT", "Parcels that fail the unit"),
             p.number_output("DISAGREE_COUNT", "Recorded areas that disagree"),
         ]

@@ -96,7 +96,7 @@ class CheckMisclosures(Algorithm):
                 ),
             ),
             p.sink("MISCLOSURES", "Misclosures", "Each condition with its sd and tolerance, in its own unit.", p.LINE),
-            p.report(),
+            p.report("Misclosure report"),
             p.number_output("FAILED_COUNT", "Conditions beyond tolerance"),
             p.number_output("CONDITION_COUNT", "Conditions"),
             p.number_output("UNCHECKED_COUNT", "Observations in no condition"),
@@ -157,8 +157,12 @@ def _style(layer: QgsVectorLayer) -> None:
     styles.set_rules(
         layer,
         [
-            ("Fails by over twice", 'NOT "passed" AND abs("value") > 2 * "tolerance"', styles.line(styles.RED, 1.2)),
-            ("Fails", 'NOT "passed" AND abs("value") <= 2 * "tolerance"', styles.line(styles.RED, 0.5)),
-            ("Passes", '"passed"', styles.line(styles.GREEN, 0.3)),
+            (
+                "Over twice the tolerance",
+                'NOT "passed" AND abs("value") > 2 * "tolerance"',
+                styles.line(styles.RED, 1.2),
+            ),
+            ("Beyond tolerance", 'NOT "passed" AND abs("value") <= 2 * "tolerance"', styles.line(styles.RED, 0.5)),
+            ("Within tolerance", '"passed"', styles.line(styles.GREEN, 0.3)),
         ],
     )

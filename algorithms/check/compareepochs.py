@@ -43,8 +43,10 @@ class CompareEpochs(Algorithm):
             ["A posteriori", "A priori"],
         )
         return [
-            p.solution("BEFORE", "Before", "The solution file of the earlier survey."),
-            p.solution("AFTER", "After", "The solution file of the later survey, with the same station names."),
+            p.solution("BEFORE", "Solution before", "The solution file of the earlier survey."),
+            p.solution(
+                "AFTER", "Solution after", "The solution file of the later survey, with the same station names."
+            ),
             p.choice(
                 "DATUM",
                 "Datum",
@@ -78,7 +80,7 @@ class CompareEpochs(Algorithm):
             p.sink("DISPLACEMENTS", "Displacements", "Magnified arrows; de, dn and dh are in mm.", p.LINE),
             p.sink("ELLIPSES", "Confidence ellipses", "Of the displacements, magnified. Axes are in mm.", p.POLYGON),
             p.sink("POINTS", "Compared stations", "The stations, with the fields of the displacements.", p.POINT),
-            p.report(),
+            p.report("Comparison report"),
             p.flag_output("CONGRUENT", "Congruence test passed"),
             p.number_output("STATISTIC", "Congruence statistic"),
             p.number_output("CRITICAL", "Its critical value"),
@@ -112,6 +114,8 @@ class CompareEpochs(Algorithm):
             ("POINTS", report.stations_sheet(comparison), POINTS, compared_stations_style, ""),
         ):
             run.outputs.layer(output, sheet.columns, sheet.geometry, kind, crs, style, title, {"moved": bool})
+            if output == "ELLIPSES" and not len(sheet.geometry):
+                run.outputs.keep_out_of_project(output)
         files = Path(run.text("BEFORE")).name, Path(run.text("AFTER")).name
         run.outputs.file("REPORT", lambda: report.comparison_report(comparison, scale, run.log, files))
         return report.comparison_values(comparison)

@@ -22,18 +22,20 @@ SAMPLE_CRS = "EPSG:25832"
 
 class Sample(NamedTuple):
     title: str
+    short: str  # for the layers' names, which must differ within the width of the Layers panel
     stations: str
     observations: str
     advice: str
 
 
+_ADJUST = "Run Adjust network."
 _EPOCH = "Adjust each epoch with a saved solution, then run Compare epochs."
 SAMPLES = (
-    Sample("Control network", "control/stations.csv", "control/observations.csv", "Run Adjust network."),
-    Sample("Levelling with a blunder", "levelling/stations.csv", "levelling/observations.csv", "Run Adjust network."),
-    Sample("Bridge design", "design/stations.csv", "design/observations.csv", "Run the pre-analysis."),
-    Sample("Dam, epoch 1", "monitoring/stations.csv", "monitoring/epoch1.csv", _EPOCH),
-    Sample("Dam, epoch 2", "monitoring/stations.csv", "monitoring/epoch2.csv", _EPOCH),
+    Sample("Control network", "Control", "control/stations.csv", "control/observations.csv", _ADJUST),
+    Sample("Levelling with a blunder", "Levelling", "levelling/stations.csv", "levelling/observations.csv", _ADJUST),
+    Sample("Bridge design", "Bridge", "design/stations.csv", "design/observations.csv", "Run Pre-analyse a design."),
+    Sample("Dam, epoch 1", "Epoch 1", "monitoring/stations.csv", "monitoring/epoch1.csv", _EPOCH),
+    Sample("Dam, epoch 2", "Epoch 2", "monitoring/stations.csv", "monitoring/epoch2.csv", _EPOCH),
 )
 
 
@@ -70,7 +72,7 @@ class CreateLayers(Algorithm):
         stations, observations, title = [], [], ""
         if chosen:
             sample, asked, crs = SAMPLES[chosen - 1], crs, QgsCoordinateReferenceSystem(SAMPLE_CRS)
-            stations, observations, title = _rows(sample.stations), _rows(sample.observations), sample.title
+            stations, observations, title = _rows(sample.stations), _rows(sample.observations), sample.short
             if asked.isValid() and asked != crs:
                 run.log.warn(f"The sample was measured in {SAMPLE_CRS}, so the parameter CRS is not used.")
             run.log.info(sample.advice)
@@ -88,7 +90,7 @@ class CreateLayers(Algorithm):
         for name, rows, shapes, kind, form, style in layers:
             columns = {field: [_cell(row, field, entry) for row in rows] for field, entry in form.items()}
             types = {field: entry.kind for field, entry in form.items()}
-            run.outputs.layer(name, columns, shapes, kind, crs, style, title and f"{title}: {name.lower()}", types)
+            run.outputs.layer(name, columns, shapes, kind, crs, style, title and f"{title} {name.lower()}", types)
         for name, *_, style in layers:
             problem = forms.store_in_geopackage(run.outputs.written.get(name, ""), style)
             if problem:

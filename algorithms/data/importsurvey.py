@@ -82,7 +82,7 @@ class ImportSurvey(Algorithm):
             ),
             p.file(
                 "STATION_TABLE",
-                "Station table",
+                "Station table (control)",
                 "Control in the same CRS, with name, east, north, height and role. It replaces the file's own.",
                 _files("Tables", _TABLES),
                 optional=True,
@@ -191,11 +191,9 @@ def _write(run: Run, survey: Survey, computed: Places, crs: QgsCoordinateReferen
     points = np.array([given.get(row.name, nowhere) for row in survey.stations], float).reshape(-1, 2)
     columns = _columns(survey.stations, StationRow)
     outputs.layer("STATIONS", columns, points, POINTS, crs, styles.stations_style, "", _TYPES, log.part(0.8, 1))
-    # Empty layers are written, for models and scripts, but would only clutter the project.
-    contents = {"PARCELS": survey.parcels, "CORRELATIONS": survey.correlations, "COMPUTED": computed}
-    empty = [outputs.written.get(name) for name, rows in contents.items() if not rows]
-    loading = run.context.layersToLoadOnCompletion()
-    run.context.setLayersToLoadOnCompletion({key: value for key, value in loading.items() if key not in empty})
+    for name, rows in (("PARCELS", survey.parcels), ("CORRELATIONS", survey.correlations), ("COMPUTED", computed)):
+        if not rows:
+            outputs.keep_out_of_project(name)
 
 
 def _columns(rows: Sequence[Any], kind: Any) -> dict[str, list[Any]]:

@@ -54,7 +54,7 @@ class AnalyseTraverse(Algorithm):
                 *unit_parameters(),
             ),
             p.sink("OUTPUT", "Analysed traverses", "The lines with Q, the verdict, and the errors in mm.", p.LINE),
-            p.report(),
+            p.report("Traverse report"),
         ]
 
     def execute(self, run: Run) -> dict[str, Any]:
@@ -69,7 +69,11 @@ class AnalyseTraverse(Algorithm):
             run.number("PPM"),
         )
         lines = [_vertices(source, row, feature.geometry()) for row, feature in enumerate(source.features)]
-        results = analyse_lines(lines, _labels(source), wkt_of(source.crs), sds, units, run.log.part(0, 0.9))
+        labels = _labels(source)
+        arcs = [label for label, feature in zip(labels, source.features) if _has_arcs(feature.geometry())]
+        if arcs:
+            run.log.warn(f"An arc counts as two straight sides, with a station at its middle vertex: {listing(arcs)}.")
+        results = analyse_lines(lines, labels, wkt_of(source.crs), sds, units, run.log.part(0, 0.9))
         found = [traverse for traverse in results if traverse]
         if not found:
             raise InputError(f"No line of '{source.table.name}' has a length. Draw the traverses.")
@@ -86,6 +90,10 @@ def _vertices(source: Source, row: int, geometry: QgsGeometry) -> np.ndarray:
             problem = "the line has parts that do not join end to end. Split it with 'Multipart to singleparts'."
             raise source.table.error(row, problem)
     return np.array([(vertex.x(), vertex.y()) for vertex in geometry.vertices()], float).reshape(-1, 2)
+
+
+def _has_arcs(geometry: QgsGeometry) -> bool:
+    return not geometry.isEmpty() and geometry.constGet().hasCurvedSegments()
 
 
 def _labels(source: Source) -> list[str]:

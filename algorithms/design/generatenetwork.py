@@ -81,7 +81,7 @@ class GenerateNetwork(Algorithm):
             *p.advanced(*_variations()),
             p.sink("STATIONS", "Stations", "Points with the fields name, role and occupied.", p.POINT),
             p.sink("OBSERVATIONS", "Observations", "Lines without values. Sds are in mm and ″ or mgon.", p.LINE),
-            p.report(),
+            p.report("Scheme report"),
             p.number_output("DOF", "Degrees of freedom"),
             p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),
         ]

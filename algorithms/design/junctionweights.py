@@ -48,7 +48,7 @@ class JunctionWeights(Algorithm):
                 True,
             ),
             p.sink("OUTPUT", "Junction weights", "One row a junction: weights in 1/mm², sds in mm.", p.POINT),
-            p.report(),
+            p.report("Junction report"),
         ]
 
     def execute(self, run: Run) -> dict[str, Any]:

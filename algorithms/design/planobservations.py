@@ -58,8 +58,11 @@ class PlanObservations(Algorithm):
         types = QgsProcessingParameterEnum(
             "TYPES", p.tr("Types within the range"), list(map(p.tr, names)), True, [0, 1]
         )
+        stations, base, *shared = network_parameters(observations_optional=True)
+        base.setDescription(p.tr("Observations of a base design"))
         return [
-            *network_parameters(observations_optional=True),
+            stations,
+            base,
             p.source(
                 "CANDIDATES",
                 "Candidates",
@@ -73,8 +76,6 @@ class PlanObservations(Algorithm):
                 None,
                 0.001,
             ),
-            p.source("OBSTACLES", "Obstacles", "Polygons that no candidate sight may enter.", p.POLYGON, True),
-            *unoccupied_parameters("Stations that cannot be occupied", "They are only sighted."),
             p.number(
                 "TARGET",
                 "Target (mm)",
@@ -98,6 +99,8 @@ class PlanObservations(Algorithm):
                 0,
             ),
             *p.advanced(
+                p.source("OBSTACLES", "Obstacles", "Polygons that no candidate sight may enter.", p.POLYGON, True),
+                *unoccupied_parameters("Stations that cannot be occupied", "They are only sighted."),
                 p.with_help(types, "What each sight in range offers. The sds come from the instrument."),
                 p.number(
                     "TARGET_HEIGHT",
@@ -127,10 +130,11 @@ class PlanObservations(Algorithm):
                     True,
                 ),
             ),
+            *shared,
             p.sink("PLAN", "Plan", "The chosen rows, with their step and the largest errors after it, in mm.", p.LINE),
             p.sink("SETUPS", "Set-ups", "The stations that the plan observes from.", p.POINT),
             p.sink("DESIGN", "Whole design", "The base design and the plan as one observation layer.", p.LINE, False),
-            p.report(),
+            p.report("Plan report"),
             p.solution_output(),
             p.flag_output("TARGET_MET", "Target met"),
             p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),

@@ -14,7 +14,7 @@ from ...engine.pipeline import preanalyse
 from ...engine.report import preanalysis as report
 from .. import parameters as p
 from ..base import Algorithm
-from ..designs import keep_out_of_project, read_design, read_unoccupied, unoccupied_parameters
+from ..designs import read_design, read_unoccupied, unoccupied_parameters
 from ..layers.design_styles import comparison_style
 from ..layers.features import POINTS, crs_of
 from ..network import network_parameters
@@ -67,7 +67,7 @@ class Preanalysis(Algorithm):
                 ),
             ),
             *precision_parameters(variance=False),
-            *(output for output in result_outputs() if output.name() not in _NEED_VALUES),
+            *(output for output in result_outputs(design=True) if output.name() not in _NEED_VALUES),
             p.sink(
                 "COMPARISON",
                 "Reduced against full network",
@@ -112,7 +112,7 @@ class Preanalysis(Algorithm):
         style, part = comparison_style, log.part(0.7, 0.7)
         run.outputs.layer("COMPARISON", sheet.columns, sheet.geometry, POINTS, crs, style, log=part)
         if not comparison:
-            keep_out_of_project(run, "COMPARISON")
+            run.outputs.keep_out_of_project("COMPARISON")
         values = write_results(run, result, given.stations, log.part(0.7, 1), extra=sections)
         return {
             **{name: value for name, value in values.items() if name not in _NEED_VALUES},

@@ -41,7 +41,7 @@ class SimulateSurvey(Algorithm):
             *p.advanced(p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses, in per cent.", 95, 1, 99.999)),
             p.sink("OUTPUT", "Simulated observations", "Those of the first run, with their sds.", p.LINE),
             p.sink("ERRORS", "Simulated errors", "Each station's predicted sds and empirical errors, in mm.", p.POINT),
-            p.report(),
+            p.report("Simulation report"),
             p.number_output("SD_RATIO", "Empirical over predicted sd"),
             p.number_output("COVERAGE", "Positions within their ellipses (%)"),
             p.number_output("MEAN_SIGMA0", "Root mean square of sigma0"),

@@ -143,9 +143,9 @@ def _own_fields(layer: Passing, added: list[str], log: Log) -> QgsFields:
 
 def precision_style(layer: Any) -> None:
     rules = [
-        ("Record disagrees", 'NOT "rec_agrees"', styles.area(styles.VIOLET, 0.0, 1.0)),
-        ("Fails the unit", 'NOT "meets"', styles.area(styles.RED, 0.3)),
-        ("Meets the unit", '"meets"', styles.area(styles.GREEN, 0.25)),
+        ("Recorded area disagrees", 'NOT "rec_agrees"', styles.area(styles.VIOLET, 0.0, 1.0)),
+        ("Sd above the unit", 'NOT "meets"', styles.tint(styles.RED, 0.3)),
+        ("Sd within the unit", '"meets"', styles.tint(styles.GREEN, 0.25)),
     ]
     styles.set_rules(layer, rules)
     _label_inside(layer, "'±' || format_number(\"sd_area\", 1) || ' m²'")

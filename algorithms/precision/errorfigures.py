@@ -8,7 +8,6 @@ from ...engine.precision.figures import Figure
 from ...engine.report.figures import figure_sheets
 from .. import parameters as p
 from ..base import Algorithm
-from ..designs import keep_out_of_project
 from ..layers.design_styles import figures_style, poles_style
 from ..layers.features import LINES, POLYGONS, crs_of
 from ..results import read_solution
@@ -77,5 +76,5 @@ class ErrorFigures(Algorithm):
         write("OUTPUT", figures.columns, figures.geometry, POLYGONS, crs, figures_style, title, log=log.part(0.6, 0.9))
         write("POLES", poles.columns, poles.geometry, LINES, crs, poles_style, log=log.part(0.9, 1))
         if figure != Figure.CIRCLE:
-            keep_out_of_project(run, "POLES")
+            run.outputs.keep_out_of_project("POLES")
         return {}

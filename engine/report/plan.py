@@ -24,6 +24,7 @@ from .preanalysis import weakest_section
 from .sheets import Sheet, observation_lines
 
 _LISTED = 300
+_UNCHECKED = 0.005  # shows as 0.00
 
 
 def plan_sheet(plan: Plan, candidates: Candidates, with_base: bool = False) -> Sheet:
@@ -93,6 +94,8 @@ def plan_sentences(plan: Plan) -> list[str]:
             against = f", against a target of {target / MM:g} mm" if target else ""
             among = " of the stations that are determined" * bool(plan.undetermined.size)
             sentences.append(f"The largest {what}{among} is {np.nanmax(sizes) / MM:.2f} mm{against}.")
+    if plan.met and _least_redundancy(plan) < _UNCHECKED:
+        sentences.append("Some observations are checked by no other. To avoid that, ask for a least redundancy number.")
     return sentences
 
 
@@ -144,7 +147,7 @@ def _summary(plan: Plan) -> Html:
     asked = f", where {plan.goal.redundancy:g} is asked for" if plan.goal.redundancy else ""
     pairs = [
         ("To observe", ", ".join(f"{count:,} {kind.name}" for kind, count in zip(KINDS, kinds) if count) or "nothing"),
-        ("Set-ups", f"{plan.setups.size:,} new, {int(occupied(solution.network).sum()):,} with the base design"),
+        ("Set-ups", f"{plan.setups.size:,} new, {int(occupied(solution.network).sum()):,} in all"),
         ("Cost", f"{plan.total:,.10g}, of which set-ups {plan.setups.size * plan.setup_cost:,.10g}"),
         ("Least redundancy number", number(_least_redundancy(plan), 2) + asked),
         ("With every candidate", "largest " + ", ".join(best)),
@@ -165,7 +168,8 @@ def _steps(plan: Plan) -> Html:
             # The first determined steps may be a hundred times worse than the last, and would flatten the rest.
             shown = worst[:, column] <= 6 * worst[-1, column]
             series.append(Series(f"largest {label}", steps[shown], worst[shown, column], colour))
-            series += [Series("its target", steps[[0, -1]], [target / MM] * 2, colour, True)] if target else []
+            ends = [max(steps[shown][0] - 1, 0), steps[-1]]
+            series += [Series("its target", ends, [target / MM] * 2, colour, True)] if target else []
     name, rows = np.append(network.stations.name, ""), plan.rows[:_LISTED]
     cells = [
         (

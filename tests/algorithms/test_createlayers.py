@@ -87,7 +87,7 @@ def test_a_sample_is_drawn_in_its_own_crs_and_the_log_says_where_the_files_are()
     made = run("createlayers", SAMPLE=2, CRS="EPSG:27700")
     assert "CRS is not used" in made.feedback.warnings[0]
     layer, first = made.layer("OBSERVATIONS"), made.rows("OBSERVATIONS")[0]
-    assert (layer.name(), layer.crs().authid()) == ("Levelling with a blunder: observations", "EPSG:25832")
+    assert (layer.name(), layer.crs().authid()) == ("Levelling observations", "EPSG:25832")
     assert [first[name] for name in ("type", "from", "to", "sd", "enabled")] == ["dh", "BM1", "L1", None, True]
     assert first["geometry"].asPolyline()[0] == made.by("STATIONS")["BM1"]["geometry"].asPoint()
     assert made["SAMPLE_FOLDER"] in made.log and (Path(made["SAMPLE_FOLDER"]) / "fieldbook" / "job.gsi").is_file()
