@@ -7,7 +7,6 @@ cd "$(dirname "$0")/.."
 PYTHON=/usr/bin/python3
 packages=(qgis python3-qgis qgis-providers python3-scipy python3-pyproj python3-shapely libopenblas0-pthread)
 [ "$1" = run ] || packages+=(python3-venv)
-[ "$1" != bench ] || packages+=(libsuitesparse-dev python3-dev g++)
 if [ "$1" = test ]; then
     packages+=(git xvfb xauth fonts-dejavu-core postgresql postgresql-postgis)
 fi
@@ -47,13 +46,6 @@ environment .venv "$PYTHON" --system-site-packages "${testing[@]}" \
 # The distribution's pyproj looks for its data under the prefix of the running Python.
 mkdir -p .venv/share && ln -sfn /usr/share/proj .venv/share/proj
 environment .venv-newest "$PYTHON" "" "${testing[@]}" numpy scipy pyproj shapely hatchling
-if [ "$1" = bench ]; then
-    # Without its dependencies, so that the distribution's NumPy and SciPy stay in use.
-    .venv/bin/python -c 'import sksparse' 2>/dev/null ||
-        .venv/bin/python -m pip install --quiet --no-deps 'scikit-sparse~=0.4.16' ||
-        echo "scikit-sparse cannot be built here, so CHOLMOD is not timed."
-    exit 0
-fi
 
 # What the oldest QGIS packages for macOS and Windows carry. Debian has no Python 3.9, so it is used only if it is there.
 for python in python3.9 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.9*/bin/python; do
