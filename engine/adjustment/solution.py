@@ -55,8 +55,7 @@ class Solution:
 
     @property
     def a_posteriori(self) -> bool:
-        """Not where the values close exactly, as rounded ones may: every station would look fixed."""
-        return not self.settings.a_priori and self.sigma0 > 1e-5
+        return not self.settings.a_priori and not math.isnan(self.sigma0)
 
     @property
     def variance_factor(self) -> float:

@@ -45,10 +45,10 @@ def warn_of_findings(
         culprit = f" Most of all {' or '.join(repr(name) for name in network.names(alike[:4]))}, by about {shift}."
         free = "" if np.isnan(control.sigma0_free) else f" (sigma0 {control.sigma0_free:.2f} in the free network)"
         log.warn(f"The fixed stations disagree with the observations{free}.{culprit * worst.failed}")
-    if solution.a_posteriori and solution.sigma0 < 0.3 and solution.dof < 10:
+    if solution.a_posteriori and solution.sigma0 < (0.3 if solution.dof < 10 else 0.01):
         log.warn(
             f"All sds are scaled by a sigma0 of {solution.sigma0:.2g}, which rests on "
-            f"{counted(solution.dof, 'degree')} of freedom and may be so small by chance. A priori is safer."
+            f"{counted(solution.dof, 'degree')} of freedom and makes the stations look too good. A priori is safer."
         )
     unchecked = np.flatnonzero((reliability.redundancy == 0) & ~o.held)
     if unchecked.size and solution.dof:

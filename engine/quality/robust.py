@@ -31,7 +31,8 @@ def reweigh(solution: Solution, log: Log) -> tuple[Solution, np.ndarray]:
         reliability = reliability_of(solution, part.part(0, 0.4), False)
         sizes = np.abs(at_own_weight(reliability, own, factor).w)
         checked = sizes[~np.isnan(sizes)]
-        scale = 1.0 if settings.a_priori else max(1.0, solution.sigma0)
+        rest = solution.pvv - np.nansum(reliability.w[factor > 1] ** 2), solution.dof - int((factor > 1).sum())
+        scale = 1.0 if settings.a_priori or rest[1] < 1 else max(1.0, rest[0] / rest[1]) ** 0.5
         by_median = not settings.a_priori and solution.dof >= _ENOUGH_FOR_A_MEDIAN
         if by_median:
             scale = max(1.0, 1.4826 * float(np.median(checked)))

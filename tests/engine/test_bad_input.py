@@ -175,10 +175,11 @@ A,B,189-59-56,270,100"""
     assert solution.sigma0 < 1.5
 
 
-def test_values_that_close_exactly_keep_their_a_priori_sds():
-    result = run("name,height,role\nA,10,fixed", "type,from,to,value,sd\ndh,A,B,1.25,2\ndh,B,A,-1.25,2")
+def test_values_that_close_exactly_are_warned_of():
+    log = Log()
+    result = run("name,height,role\nA,10,fixed", "type,from,to,value,sd\ndh,A,B,1.25,2\ndh,B,A,-1.25,2", log)
     assert result.solution.sigma0 == pytest.approx(0)
-    assert result.covariances[1, 2, 2] == pytest.approx(2e-6)
+    assert "A priori is safer" in " ".join(log.warnings)
 
 
 def test_an_iteration_that_does_not_settle_lists_the_stations():
