@@ -46,6 +46,7 @@ environment .venv "$PYTHON" --system-site-packages "${testing[@]}" \
 # The distribution's pyproj looks for its data under the prefix of the running Python.
 mkdir -p .venv/share && ln -sfn /usr/share/proj .venv/share/proj
 environment .venv-newest "$PYTHON" "" "${testing[@]}" numpy scipy pyproj shapely hatchling
+[ "$1" = test ] || exit 0
 
 # What the oldest QGIS packages for macOS and Windows carry. Debian has no Python 3.9, so it is used only if it is there.
 for python in python3.9 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.9*/bin/python; do
