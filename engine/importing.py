@@ -99,11 +99,13 @@ def adjustment_settings(survey: Survey, log: Log) -> dict[str, float | None]:
     stated = dict(survey.settings)
     types = Counter(row.type for row in survey.observations)
     longest = max((row.value or 0.0 for row in survey.observations if row.type == "slope"), default=0.0)
-    if not survey.crs and types["zenith"] and longest > _CURVED_SIGHT and "REDUCTION" not in stated:
+    geocentric = any(KINDS[CODE[kind]].space == Space.GEOCENTRIC for kind in types)
+    inferred = not (survey.crs or geocentric or "REDUCTION" in stated) and types["zenith"] and longest > _CURVED_SIGHT
+    if inferred:
         stated["REDUCTION"] = int(Mode.CURVATURE)
     if types:
         log.info(f"Observations: {', '.join(f'{count:,} {kind}' for kind, count in types.items())}.")
-    if not survey.crs and any(KINDS[CODE[kind]].space == Space.GEOCENTRIC for kind in types):
+    if not survey.crs and geocentric:
         log.warn(
             "Geocentric vectors need the grid that the coordinates are on: set the CRS, here or in the adjustment."
         )
@@ -112,7 +114,8 @@ def adjustment_settings(survey: Survey, log: Log) -> dict[str, float | None]:
     same = {**DEFAULT_SETTINGS, "REDUCTION": 0 if survey.crs else int(Mode.NONE)}
     differing = {key: value for key, value in stated.items() if value not in (same.get(key), DEFAULT_SETTINGS.get(key))}
     if differing:
-        log.warn(f"To adjust this survey as it is meant, set {_in_words(differing)}.")
+        on_a_grid = " If you give the stations a CRS, leave REDUCTION automatic instead." if inferred else ""
+        log.warn(f"To adjust this survey as it is meant, set {_in_words(differing)}.{on_a_grid}")
     if len(differing) < len(stated):
         rest = {key: value for key, value in stated.items() if key not in differing}
         log.info(f"The file's settings that the adjustment's defaults meet: {_in_words(rest)}.")

@@ -72,10 +72,6 @@ def survey_from_tables(tables: Sequence[Table], log: Log, options: ImportOptions
         if len(found[what]) > 1:
             raise InputError(f"The sheets {listing([t.name for t in found[what]])} all hold {what}. Join them in one.")
     units = Units(options.angle_unit or AngleUnit.DEGREES, options.length_unit or LengthUnit.METRES)
-    if options.length_unit is None:
-        log.info("A table states no units: lengths and heights were taken as metres.")
-    if options.angle_unit is None and found["observations"]:
-        log.info("Angles written as one number were taken as decimal degrees.")
     given = make_stations([], [])
     codes: list[str] = []
     if found["stations"]:
@@ -89,12 +85,30 @@ def survey_from_tables(tables: Sequence[Table], log: Log, options: ImportOptions
     for note in linking.notes:
         if found["stations"] or not note.text.startswith(("New free", "The name", "More names")):
             log.add(note)
+    _tell_of_units(network, options, log)
     size = 1.0 if options.crs else units.length_size
     stations = _station_rows(given, codes, size) + [StationRow(name) for name in network.stations.name[len(given) :]]
     rows = _observation_rows(network, found["observations"], correlations is not None, size, log)
     pairs = zip(network.correlations.a.tolist(), network.correlations.b.tolist(), network.correlations.rho.tolist())
     survey = Survey(stations, rows, [CorrelationRow(rows[a].obs, rows[b].obs, rho) for a, b, rho in pairs])
     return _with_faces_joined(replace(survey, crs=options.crs), log, options)
+
+
+def _tell_of_units(network: Network, options: ImportOptions, log: Log) -> None:
+    """What was assumed, as a warning where the data speak against it."""
+    if options.length_unit is None:
+        assumed = "A table states no units: lengths and heights were taken as metres."
+        if network.frame.unit == 1:
+            log.info(assumed)
+        else:
+            log.warn(f"{assumed} If they are in feet, like the coordinates of the CRS, set the length unit.")
+    o = network.observations
+    if options.angle_unit is None and len(o):
+        assumed, degrees = "Angles written as one number were taken as decimal degrees.", np.degrees(o.value[o.angular])
+        if ((degrees > 360.001) & (degrees <= 400)).any():
+            log.warn(f"{assumed} Some lie between 360 and 400: if they are gon, set the angle unit.")
+        else:
+            log.info(assumed)
 
 
 def with_station_table(survey: Survey, table: Survey, name: str, log: Log) -> Survey:

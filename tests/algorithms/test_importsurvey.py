@@ -227,3 +227,20 @@ def test_a_cadastral_plan_brings_its_parcels_and_its_crs():
     lot = result.by("PARCELS")["101"]
     assert lot["geometry"].area() == approx(lot["recorded"], rel=0.005)
     assert result.layer("PARCELS").crs().authid() == "EPSG:28356"
+
+
+def test_assumed_units_that_the_data_speak_against(tmp_path):
+    sights = save(tmp_path, "o.csv", ["from,to,direction,distance", "A,B,0,100", "A,C,399.5,100"])
+    assert "if they are gon" in run("importsurvey", INPUT=sights).feedback.warnings[0]
+    assert not run("importsurvey", INPUT=sights, ANGLE_UNIT=1).feedback.warnings
+    marks = save(tmp_path, "s.csv", ["name,east,north,height", "A,6500000,1850000,328.08"])
+    assert "If they are in feet" in run("importsurvey", INPUT=marks, CRS="EPSG:2229").feedback.warnings[0]
+    assert not run("importsurvey", INPUT=marks, CRS="EPSG:2229", LENGTH_UNIT=2).feedback.warnings
+
+
+def test_the_local_plane_is_not_advised_for_a_survey_on_a_grid(tmp_path):
+    rows = ["type,from,to,value", "slope,A,B,500", "zenith,A,B,89"]
+    local = run("importsurvey", INPUT=save(tmp_path, "a.csv", rows))
+    assert local["REDUCTION"] == 2 and "a CRS, leave REDUCTION automatic" in local.log
+    vectors = save(tmp_path, "b.csv", [*rows, "dx,A,B,300", "dy,A,B,400", "dz,A,B,0"])
+    assert run("importsurvey", INPUT=vectors)["REDUCTION"] == 0
