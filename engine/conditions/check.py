@@ -18,6 +18,7 @@ from ..geodesy.reduction import describe_reduction
 from ..log import Log
 from ..network.model import Network, Role
 from ..network.weights import standard_deviations
+from ..quality.mistakes import other_reading
 from ..solver.threads import one_blas_thread
 from .book import Book, Condition, Kind, Unit
 from .classes import CLASSES, SurveyClass, with_class_sds
@@ -33,6 +34,7 @@ from .result import Check, Step
 TOLERANCE_FACTOR = 2.5
 MOST_OBSERVATIONS = 1500  # for general conditions and correlates
 _ROUNDING = 0.01  # of those sizes: what a condition among fixed and held values may miss by
+_WRONG_UNIT = 30.0  # a sigma0 at which the data are tried in other units
 _GROSS = 100.0  # a sigma0 that has moved the adjusted stations too far to reduce by
 
 
@@ -42,10 +44,15 @@ def check_misclosures(
     if not 0 < factor < math.inf:
         raise InputError(f"The tolerance factor is {factor:g}. Give a number above zero; 2 to 3 is usual.")
     with one_blas_thread():
-        network, problem = _prepared(with_class_sds(network, grade), settings, log)
+        given = with_class_sds(network, grade)
+        network, problem = _prepared(given, settings, log)
         places = find_places(network, settings.reduction, log.part(0, 0.15))
         places = replace(places, problem=problem or places.problem)
         solution, places = _adjusted(network, settings, places, log.part(0.15, 0.25))
+        if solution and solution.sigma0 > _WRONG_UNIT:
+            advice = other_reading(given, network, settings, solution if solution.iterations else None, log.part(0, 0))
+            if advice:
+                log.warn(advice)
         o = network.observations
         sd = np.where(o.enabled & ~o.held, standard_deviations(network, places.xyz, settings.instrument, log), 0.0)
         book = Book(

@@ -163,3 +163,17 @@ def test_bad_input_is_named_and_cancelling_leaves_nothing(tmp_path):
     feedback.progressChanged.connect(lambda done: done > 40 and feedback.cancel())
     on_case("rovno_triangulation", feedback=feedback, MISCLOSURES=tmp_path / "a.gpkg", REPORT=tmp_path / "a.html")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("angles", "advice"),
+    [((66.667, 66.667, 66.667), "the angles are gon"), ((59.5958, 60.3001, 59.3002), "packed"), ((60, 60, 65), None)],
+)
+def test_a_wrong_angle_unit_is_named(angles, advice):
+    rows = [
+        {"type": "angle", "from": at, "back": back, "to": to, "value": float(value)}
+        for (at, back, to), value in zip(("ACB", "BAC", "CBA"), angles)
+    ]
+    result = run("checkmisclosures", STATIONS=make_layer([{"name": "A"}]), OBSERVATIONS=make_layer(rows))
+    assert result["FAILED_COUNT"] == 1
+    assert advice in result.log if advice else "fit far better" not in result.log
