@@ -112,7 +112,8 @@ class ExtendAdjustment(Algorithm):
                     "placed in it. Give the new stations in the solution's own grid."
                 )
             run.log.warn(
-                f"The solution has no CRS, so the coordinates of '{stations.table.name}' are taken as they are."
+                f"The solution has no CRS, so the coordinates of '{stations.table.name}' are taken as they are, and "
+                "nothing is reduced to their grid. For that, adjust all of the observations together."
             )
         tables, correlations = read_observation_tables(run, crs)
         reading, table = Reading(units, snap=run.number("SNAP_TOLERANCE")), stations.table if stations else None

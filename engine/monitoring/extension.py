@@ -41,6 +41,10 @@ def extend(old: Solution, network: Network, settings: Settings | None = None, lo
         sd[:count] = np.where(old.sd > 0, old.sd, sd[:count])
         network = network.with_observations(sd=sd)
     _tell_of_old_weights(old, log)
+    if old.settings.a_priori and not settings.a_priori and not old.is_design:
+        log.warn(
+            "The saved solution's sds were a priori, and these are a posteriori. To compare them, choose a priori."
+        )
     result = (preanalyse if old.is_design else adjust)(network, settings, log.part(0, 0.6))
     with one_blas_thread():
         joint = _with_every_row(network, result, log.part(0.6, 0.7))

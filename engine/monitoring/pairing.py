@@ -112,6 +112,12 @@ def _match(before: Solution, after: Solution, axes: Axes, log: Log) -> Pair:
     both = first & second[other] & (other >= 0)[:, None]
     common = np.flatnonzero(both.any(axis=1))
     if not common.size:
+        if (first.any(axis=1) & second.any(axis=1)[other] & (other >= 0)).any():
+            one, two = ("positions", "heights")[:: 1 if first[other >= 0, 0].any() else -1]
+            raise InputError(
+                f"The epochs have no station in common in plan or in height: BEFORE determines their {one}, and AFTER "
+                f"their {two}. Compare two surveys of the same kind."
+            )
         has = [listing(s.network.names(k.any(axis=1)), 5) or "none" for s, k in ((before, first), (after, second))]
         raise InputError(
             f"The epochs have no station in common {('in plan or in height', 'in plan', 'in height')[axes]}: BEFORE "

@@ -123,3 +123,11 @@ def test_a_design_is_extended_without_values():
     batch = run("preanalysis", **given, MORE_OBSERVATIONS=[more])
     assert old["MAX_MAJOR"] > outcome["MAX_MAJOR"] == pytest.approx(batch["MAX_MAJOR"])
     assert "60 observations added to the design." in outcome.text("REPORT")
+
+
+def test_a_change_of_scaling_is_pointed_out():
+    layers = {"STATIONS": make_layer(station_rows(SITE)), "OBSERVATIONS": make_layer(observation_rows(SITE, PLAN, 1))}
+    saved = run("adjustnetwork", **layers, VARIANCE=1, REPORT=None)["SOLUTION"]
+    more = {"SOLUTION_IN": saved, "OBSERVATIONS": make_layer(observation_rows(SITE, PLAN, 2)[:4]), "REPORT": None}
+    assert "sds were a priori" in run("extendadjustment", **more).log
+    assert "sds were a priori" not in run("extendadjustment", **more, VARIANCE=1).log

@@ -230,7 +230,8 @@ def test_what_cannot_be_compared_is_refused():
     )
     for before, after, message in (
         (plan, design, "AFTER is a design"),
-        (plan, epoch(SITE, LEVELLING, 2), "no station in common"),
+        (plan, epoch(SITE, LEVELLING, 2), "BEFORE determines their positions, and AFTER their heights"),
+        (epoch(SITE, LEVELLING, 2), plan, "BEFORE determines their heights"),
         (first, second, "different CRSs: BEFORE in WGS 84 / UTM zone 35N"),
         (first, plan, "AFTER in none"),
     ):
