@@ -90,6 +90,9 @@ def analyse_lines(
     cases = {
         "No length, and so no results": [label for label, result in zip(labels, results) if not result],
         "Repeated vertices are taken once": repeated,
+        "A single side has no weakest point. If these are the legs of one traverse, merge them into one line": [
+            t.label for t in found if t.sides.size == 1
+        ],
         "Closed loops have no Q and no straight substitute": [t.label for t in found if not t.straightness],
         f"The short form of Q holds for {fewest} to {most} sides, and is outside its range": [
             t.label for t in found if t.straightness and not fewest <= t.sides.size <= most

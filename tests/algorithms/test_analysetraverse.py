@@ -70,3 +70,10 @@ def test_every_row_comes_out_with_its_own_fields(tmp_path):
 def test_bad_input_gets_a_clear_error(rows, parameters, words):
     with pytest.raises(QgsProcessingException, match=words):
         run("analysetraverse", TRAVERSES=make_layer(rows, "MultiLineString"), **parameters)
+
+
+def test_arcs_and_single_legs_are_pointed_out():
+    shapes = {"arc": "COMPOUNDCURVE(CIRCULARSTRING(0 0,50 50,100 0))", "leg": "COMPOUNDCURVE((0 0,100 0))"}
+    lines = make_layer([{"name": name, "wkt": wkt} for name, wkt in shapes.items()], "CompoundCurve")
+    log = run("analysetraverse", TRAVERSES=lines).log
+    assert "at its middle vertex: arc." in log and "merge them into one line: leg." in log

@@ -159,7 +159,7 @@ def test_odd_lines_are_reported_not_dropped():
     assert repeated.sides.tolist() == [100, 300]
     assert point is None and empty is None
     named = [warning.split(": ")[-1] for warning in log.warnings]
-    assert named == ["row 4, row 5.", "row 3.", "row 1.", "row 2, row 3.", "row 3."]
+    assert named == ["row 4, row 5.", "row 3.", "row 2.", "row 1.", "row 2, row 3.", "row 3."]
 
 
 @pytest.mark.parametrize(
