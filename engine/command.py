@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -165,5 +166,11 @@ def _write(result: Result, options: argparse.Namespace, log: Log) -> None:
     log.info(f"Written to '{options.output}': {', '.join(_FILES)}.")
 
 
+def start() -> int:
+    """As a process of its own. It makes no cycles worth collecting, and looking for them takes a tenth of its time."""
+    gc.disable()
+    return main()
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(start())

@@ -37,6 +37,9 @@ class Cells:
             raise self.table.error(rows[0], f"{self._quote(meaning, rows[0])} {problem}.{more}")
 
     def names(self, meaning: str) -> np.ndarray:
+        cells = self.raw(meaning) if meaning in self else ()
+        if set(map(type, cells)) == {str} and "".join(cells).isascii():
+            return np.array(list(map(str.strip, cells)), object)
         return self.each(meaning, parse_name, "", object)
 
     def flags(self, meaning: str, default: bool) -> np.ndarray:
@@ -58,7 +61,7 @@ class Cells:
                 except ValueError as problem:
                     row = list(cells).index(cell)
                     raise self.table.error(row, f"{self._quote(meaning, row)} {problem}.") from None
-            result[:] = list(map(parsed.__getitem__, cells))
+            result[:] = list(map(parsed.__getitem__, cells)) if len(parsed) != 1 else parsed[cells[0]]
         return result
 
     def numbers(self, meaning: str, where: np.ndarray | None = None, strict: np.ndarray | None = None) -> np.ndarray:
@@ -115,6 +118,8 @@ class Cells:
 def _plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
     """The fast way, for a column in which every cell is empty or a number as Python writes it."""
     kinds = set(map(type, cells))
+    if kinds == {type(None)}:
+        return np.full(len(cells), np.nan)
     if str in kinds and "_" in "".join(cells if len(kinds) == 1 else map(str, cells)):
         return None
     if type(None) in kinds or (str in kinds and "" in cells):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..errors import InputError, counted
 from ..geodesy.frames import to_engine
@@ -66,6 +65,8 @@ def _snap(
             vertices.append(line[1])
     if not wanted:
         return
+    from scipy.spatial import cKDTree  # slow to import, and most jobs name their stations
+
     placed = np.flatnonzero(~np.isnan(stations.xyz[:, 0]))
     if not placed.size:
         raise table.error(wanted[0][0], "no station has a position for the line to snap to. Fill in from and to.")

@@ -135,10 +135,10 @@ def _numbered(names: np.ndarray) -> tuple[list[str], np.ndarray]:
 def _labels(
     given: np.ndarray, row: np.ndarray, source: np.ndarray, wide: np.ndarray, types: np.ndarray, tables: Sequence[Table]
 ) -> np.ndarray:
-    labels = np.array(list(map(str, row.tolist())), object)
-    later = source > 0
+    labels, empty = given.copy(), given == ""
+    labels[empty] = list(map(str, row[empty].tolist()))
+    later = empty & (source > 0)
     labels[later] = [f"{layer + 1}/{label}" for layer, label in zip(source[later].tolist(), labels[later])]
-    labels = np.where(given == "", labels, given)
     labels[wide] += ":" + types[wide]
     if len(set(labels.tolist())) < len(labels):
         seen: dict[str, int] = {}

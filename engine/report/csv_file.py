@@ -1,38 +1,70 @@
-"""Columns as CSV text."""
+"""Columns as CSV text. Arrays make the digits, as formatting cell by cell takes longer than the adjustment."""
 
 from __future__ import annotations
 
-import csv
-import io
 import re
-from typing import Any
+from itertools import count
 
 import numpy as np
 
 from .sheets import Sheet
 
-_EXACT = ("east", "north", "height", "value", "adjusted")
+# Ten decimals of a degree are a hundredth of a millimetre. The other fields are millimetres, seconds or ratios.
+_DECIMALS = {"east": 10, "north": 10, "height": 8, "value": 10, "adjusted": 10, "weight": 10}
+_OTHERS = 6
+_ROWS = 20_000
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*$)")
 
 
 def csv_text(sheet: Sheet) -> str:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(sheet.columns)
-    writer.writerows(zip(*(_texts(np.asarray(column), name in _EXACT) for name, column in sheet.columns.items())))
-    return buffer.getvalue()
+    columns = {name: np.asarray(column) for name, column in sheet.columns.items()}
+    parts = [",".join(map(_guarded, columns)).encode() + b"\n"]
+    for start in range(0, len(next(iter(columns.values()))), _ROWS):
+        cells = [_bytes(name, column[start : start + _ROWS]) for name, column in columns.items()]
+        ends = [np.full((1, cells[0].shape[1]), ord(mark), np.uint8) for mark in "," * (len(cells) - 1) + "\n"]
+        block = np.vstack([part for pair in zip(cells, ends) for part in pair])
+        parts.append(block.T.tobytes().translate(None, b"\0"))
+    return b"".join(parts).decode()
 
 
-def _texts(column: np.ndarray, exact: bool) -> list[Any]:
-    if column.dtype.kind == "b":
-        return np.where(column, "yes", "no").tolist()
+def _bytes(name: str, column: np.ndarray) -> np.ndarray:
+    """(width, cells), with zeros where a cell has no character."""
     if column.dtype.kind == "f":
-        # Ten decimals are a hundredth of a millimetre in degrees. Other numbers need no more than eight digits.
-        form = "%.13g" if exact else "%.8g"
-        return (
-            ((form + " ") * len(column) % tuple((column.round(10) + 0.0).tolist())).replace("nan", "").split(" ")[:-1]
-        )
-    # A spreadsheet would run a name such as =A1 as a formula; the apostrophe keeps it text.
-    cells = column.tolist()
-    guarded = {cell: f"'{cell}" for cell in set(cells) if isinstance(cell, str) and _FORMULA.match(cell)}
-    return [guarded.get(cell, cell) for cell in cells] if guarded else cells
+        return _digits(column, _DECIMALS.get(name, _OTHERS))
+    if column.dtype.kind == "b":
+        texts = np.where(column, b"yes", b"no")
+    else:
+        cells = column.tolist()
+        index = dict(zip(dict.fromkeys(cells), count()))
+        words = ["" if cell is None else str(cell) for cell in index]
+        joined = "".join(words)
+        plain = joined.isascii() and not any(mark in joined for mark in '",\r\n\t=@+-')
+        texts = np.array(words if plain else [_guarded(word).encode("utf-8", "replace") for word in words], "S")
+        texts = texts[np.fromiter(map(index.__getitem__, cells), np.intp, len(cells))]
+    return texts.view(np.uint8).reshape(len(column), -1).T
+
+
+def _guarded(text: str) -> str:
+    """A spreadsheet would run a name such as =A1 as a formula; the apostrophe keeps it text."""
+    text = "'" * bool(_FORMULA.match(text)) + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
+
+
+def _digits(values: np.ndarray, decimals: int) -> np.ndarray:
+    known = np.abs(values) < 1e18
+    size = np.where(known, np.abs(values), 0.0)
+    places = len(str(int(size.max() + 1)))
+    decimals = max(0, min(decimals, 15 - places))
+    number = np.rint(size * 10.0**decimals).astype(np.int64)
+    rows = np.zeros((places + decimals + 2, values.size), np.uint8)
+    rows[0] = ord("-") * ((values < 0) & (number > 0))
+    shown = np.zeros(values.size, bool)  # trailing zeros are left out
+    for row in range(len(rows) - 1, 0, -1):
+        if row == places + 1:
+            rows[row] = ord(".") * shown
+            continue
+        rest = number // 10
+        digit = (number - 10 * rest).astype(np.uint8)
+        shown = shown | (digit > 0) if row > places else known if row == places else number > 0
+        rows[row], number = (digit + ord("0")) * shown, rest
+    return rows

@@ -23,11 +23,12 @@ h1{font-size:1.6em;margin:0}h2{font-size:1.15em;margin:1.6em 0 .4em;border-botto
 table{border-collapse:collapse;margin:.5em 0;font-variant-numeric:tabular-nums;font-size:.93em}
 th,td{padding:.18em .65em;text-align:left;vertical-align:top;border-bottom:1px solid #e2e6eb}
 thead th{border-bottom:1.5px solid #566172;vertical-align:bottom}tbody th{font-weight:400;color:#566172}
-.n{text-align:right}td.n{white-space:nowrap}tr.bad td{color:#b71c1c;font-weight:600}tr{break-inside:avoid}
+.n{text-align:right}td.n,td.w{white-space:nowrap}tr.bad td{color:#b71c1c;font-weight:600}tr{break-inside:avoid}
 li{margin:.15em 0;overflow-wrap:anywhere}svg{width:100%;height:auto;display:block;margin:.6em 0;break-inside:avoid}
 @page{margin:16mm}@media print{body{margin:0;max-width:none;font-size:10pt}th,td{padding:.12em .4em}}
 """
-_NUMERIC = re.compile(r"[+−-]?[\d,]*\.?\d+.{0,6}|–")
+_SHORT = 14  # a cell of so few characters does not break at its hyphen
+_NUMERIC = re.compile(r"[+−-]?[\d,]*\.?\d+.{0,6}|1:[\d,]+|–")
 
 
 class Html(str):
@@ -95,6 +96,9 @@ def table(
     headers, cells = list(compress(headers, filled)), [list(compress(row, filled)) for row in cells]
     numeric = [all(_NUMERIC.fullmatch(cell) for cell in column if cell) for column in zip(*cells)]
     styles = [' class="n"' * (is_number and index > 0) for index, is_number in enumerate(numeric)]
+    for index, column in enumerate(zip(*cells)):
+        if not styles[index] and max(map(len, column)) <= _SHORT and any("-" in cell for cell in column):
+            styles[index] = ' class="w"'
     marks = [*islice(bad, len(cells)), *[False] * len(cells)]
     head = "".join(f"<th{style}>{markup(header)}</th>" for header, style in zip(headers, styles))
     body = "\n".join(

@@ -70,7 +70,7 @@ def network_plot(
         parts += _scale_bar(_WIDTH / 2 - 40, height + 8, zoom * bar[0], bar[1], bar[2], " in the figures")
     parts += [_text(_WIDTH - 22, 22, "N", "middle"), f'<path d="M{_WIDTH - 22} 26l-5 20l5 -5l5 5z" fill="{INK}"/>']
     x, y = _MARGIN, height + 38
-    for is_control, label in ((True, "control"), (False, "other station")):
+    for is_control, label in ((True, "control"), (False, "other station" if control[placed].any() else "station")):
         if (control[placed] == is_control).any():
             parts += [_marker(x + 4, y - 4, is_control, 3.0), _text(x + 14, y, label)]
             x += 34 + 6.6 * len(label)
