@@ -266,9 +266,8 @@ class _Reader:
         extern = attributes.get("extern") or self._extern
         label = f"{len(rows) + 1} ({extern})" if extern else str(len(rows) + 1)
         self._factors.append(factor)
-        rows.append(
-            ObservationRow(kind, at, to, back, value, sd, self._set, hi, ht, length, obs=label, line=self._line)
-        )
+        cells = (kind, at, to, back, value, sd, self._set, hi, ht, length, False, True, label, "", "", self._line)
+        rows.append(ObservationRow._make(cells))  # twice as fast as the constructor
 
     def _open_matrix(self, attributes: Attributes) -> None:
         if not self._factors:
