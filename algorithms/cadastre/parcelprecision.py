@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...engine.cadastre.parcels import RECORDED_UNITS, AreaSettings, parcel_areas
+from ...engine.cadastre.parcels import RECORDED_UNITS, AreaSettings, parcel_areas, with_credible_scale
 from ...engine.network.units import ARCSECOND, MM
 from ...engine.reading.ends import SNAP_TOLERANCE
 from ...engine.report.parcels import PolarSurvey, area_columns, parcels_report
@@ -81,6 +81,7 @@ class ParcelPrecision(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         log = run.log
         solution = read_solution(run, "SOLUTION", log.part(0, 0.2)) if run.given("SOLUTION") else None
+        solution = with_credible_scale(solution, log) if solution else None
         crs = crs_of(solution.network.frame.crs if solution else "")
         layer = read_passing(run, "PARCELS", crs, _OVERRIDES, log.part(0.2, 0.35))
         geometries = [feature.geometry() for feature in layer.features]

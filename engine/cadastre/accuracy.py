@@ -78,7 +78,7 @@ def dimension_sds(
     def of_date(cell: Any) -> int:
         text = parse_name(cell)
         year = re.search(r"(?<!\d)(1[5-9]\d\d|2[01]\d\d)(?:[01]\d[0-3]\d)?(?!\d)", text)
-        if text and not year:
+        if text not in ("", "0") and not year:
             raise ValueError("holds no year. Write it with four digits, such as 1954")
         if not year or not by_age:
             return -1

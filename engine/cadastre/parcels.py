@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -33,6 +33,7 @@ from .places import match_vertices, places_of, vertices_of, warn_of_failed_test
 from .plane import as_xy, circles, sums
 from .shapes import Part, Shapes, read_shapes, write_shapes
 
+_EXACT = 0.01  # a sigma0 that no measurements give
 PARCEL_FIELDS = {
     "name": ("parcel", "parcel_id", "lot", "number", "no", "id"),
     "recorded": ("recorded_area", "recorded_a", "rec_area", "area_rec", "stated_area", "statedarea", "legal_area"),
@@ -109,6 +110,8 @@ def parcel_areas(
     cells = Cells(table, match_fields(table, PARCEL_FIELDS, log))
     labels = [table.place(i) for i in range(len(table))]
     frame = _frame(shapes, crs, solution, log)
+    if not crs and solution is None:
+        log.info(f"'{table.name}' has no CRS, so its coordinates are taken as metres.")
     shapes = _without_circles(shapes)
     points = vertices_of(shapes, frame, labels)
     drawn = areas_and_gradients(_outlines(shapes, points, np.arange(points.size)), points)[0]
@@ -162,6 +165,7 @@ def parcel_areas(
     if (recorded == 0).any():
         log.info(f"A recorded area of 0 is taken as not recorded: {counted(int((recorded == 0).sum()), 'parcel')}.")
         recorded[recorded == 0] = np.nan
+    _check_recorded_unit(recorded / area, settings, log)
     # A register rounds to its unit, which is an even spread over one unit.
     spread = np.sqrt(variance + settings.unit**2 / 12 + (settings.recorded_share * recorded) ** 2)
     per_corner = np.sqrt(np.where(empty, np.nan, independent_variances(gradients, np.ones(corners.size))))
@@ -180,6 +184,23 @@ def parcel_areas(
         height=height,
         settings=settings,
     )
+
+
+def with_credible_scale(solution: Solution, log: Log) -> Solution:
+    """A priori where the dimensions close exactly, as those of rectangular lots do: no area is free of error."""
+    if not (solution.a_posteriori and solution.sigma0 < _EXACT):
+        return solution
+    log.warn("The observations close exactly, so sigma0 says nothing of their errors. The areas' sds are a priori.")
+    return replace(solution, settings=replace(solution.settings, a_priori=True))
+
+
+def _check_recorded_unit(ratio: np.ndarray, settings: AreaSettings, log: Log) -> None:
+    usual = float(np.median(ratio[~np.isnan(ratio)])) if not np.isnan(ratio).all() else 1.0
+    if not 0.5 < usual < 2:
+        size = settings.recorded_size / usual
+        fitting = [name.lower() for name, other in RECORDED_UNITS.items() if abs(size / other - 1) < 0.2]
+        advice = f"They fit as {fitting[0]}: set" if fitting else "Check the field, and"
+        log.warn(f"The recorded areas are {usual:.3g} times the computed ones. {advice} the unit of the recorded area.")
 
 
 def _frame(shapes: Shapes, crs: str, solution: Solution | None, log: Log) -> Frame:
@@ -282,7 +303,7 @@ def _tell_of_solution(
         log.warn(f"Corners that match no station have {sd}, in {counted(int((unmatched > 0).sum()), 'parcel')}.")
     warn_of_failed_test(solution, log)
     test = global_test(solution)
-    if test and solution.a_posteriori and solution.sigma0 < min(test.low, 0.7):
+    if test and solution.a_posteriori and 0 < solution.sigma0 < min(test.low, 0.7):
         log.warn(
             f"The sds are scaled by a sigma0 of {solution.sigma0:.2g}, which is too small for chance, and would be "
             f"{1 / solution.sigma0:.1f} times as large a priori. Where corners are tied to the map, or dimensions were "

@@ -82,6 +82,11 @@ def read_records(table: Table, crs: str, units: Units, accuracy: Accuracy, toler
     bearing = cells.angles("bearing", units, usable)
     cells.refuse(np.abs(bearing) > math.tau + 1e-9, "bearing", "is more than a circle. Correct it, or the angle unit")
     distance, is_arc = _chords(cells, usable, units, log)
+    # Files write 0 for what a line does not have, and that must not become due north.
+    blank = (bearing == 0) & (cells.numbers("distance", usable) == 0) & np.isnan(distance)
+    if blank.any():
+        log.info(f"A bearing of 0 beside a distance of 0 is not used either: {_where(table, np.flatnonzero(blank))}.")
+        bearing[blank] = np.nan
     if np.isnan(bearing).all() and np.isnan(distance).all():
         raise InputError(
             f"'{table.name}' has no bearing and no distance. Its fields are "

@@ -278,7 +278,7 @@ def test_a_solution_that_failed_its_test_is_not_applied_in_silence():
     failed = adjust_boundaries(boundaries, control)["SOLUTION"]
     for name, layer in (("applyadjustment", "INPUT"), ("parcelprecision", "PARCELS")):
         assert run(name, SOLUTION=failed, **{layer: parcels}).log.count("failed its global test") == 1
-        assert not run(name, SOLUTION=sound, **{layer: parcels}).feedback.warnings
+        assert "global test" not in run(name, SOLUTION=sound, **{layer: parcels}).log
 
 
 def test_areas_whose_sds_are_flattered_by_ties_to_the_map():
@@ -300,3 +300,30 @@ def test_distances_under_another_name_are_not_dropped_in_silence():
     boundaries = make_layer([{"bearing": 90, "length": 5.0, "wkt": "LINESTRING (0 0, 5 0)"}], "LineString")
     warnings = run("boundaryobservations", BOUNDARIES=boundaries).feedback.warnings
     assert any("no distance is used" in text and "(length)" in text for text in warnings)
+
+
+def test_zeros_that_stand_for_nothing_recorded():
+    boundaries, control, _ = two_lots(year=0)
+    boundaries.dataProvider().changeAttributeValues({2: {0: 0.0, 1: 0.0}})
+    rows = run("boundaryobservations", BOUNDARIES=boundaries, CONTROL=control).by("OBSERVATIONS", "obs")
+    assert "2:bearing" not in rows and "2:distance" not in rows
+    assert (rows["3:bearing"]["value"], rows["3:bearing"]["sd"]) == (0, approx(30))
+
+
+def test_units_of_parcels_that_are_in_doubt():
+    parcels = make_layer([{"recorded": 1.0, "wkt": SQUARE}], "Polygon")
+    log = run("parcelprecision", PARCELS=parcels).log
+    assert "They fit as hectares" in log and "coordinates are taken as metres" in log
+    assert "times the computed" not in run("parcelprecision", PARCELS=parcels, RECORDED_UNIT=1).log
+
+
+def test_dimensions_that_close_exactly_give_no_errorless_area():
+    boundaries, control, parcels = two_lots()
+    made = run("boundaryobservations", BOUNDARIES=boundaries, CONTROL=control)
+    layers = {name: made.layer(name) for name in ("STATIONS", "OBSERVATIONS")}
+    default, a_priori = (
+        run("parcelprecision", PARCELS=parcels, SOLUTION=run("adjustnetwork", **layers, VARIANCE=v)["SOLUTION"])
+        for v in (0, 1)
+    )
+    assert default.rows("OUTPUT")[0]["sd_area"] == approx(a_priori.rows("OUTPUT")[0]["sd_area"])
+    assert "close exactly" in default.log and not a_priori.feedback.warnings
