@@ -40,7 +40,7 @@ def precision_parameters(variance: bool = True) -> list[p.Parameter]:
         p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses and the tests, in per cent.", 95, 1, 99.999),
         p.number(
             "ELLIPSE_SCALE",
-            "Magnification",
+            "Magnification (0: automatic)",
             "Of the figures on the map. 0 picks a round one that shows; 1 is true size.",
             0,
             0,

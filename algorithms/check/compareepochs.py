@@ -29,7 +29,7 @@ class CompareEpochs(Algorithm):
         test the control too.
     """
     EXAMPLE = (
-        "adjust the spring and the autumn survey of a dam, and keep each Solution. Give them as Before and After: "
+        "adjust the spring and the autumn survey of a dam, and keep each Solution. Give them as before and after: "
         "the stations that moved arrive as red arrows."
     )
     TAGS = "deformation, monitoring, displacement, settlement, congruence, movement, stable points"

@@ -62,10 +62,21 @@ class GenerateNetwork(Algorithm):
                 MOST_FIGURES,
             ),
             p.number(
-                "SIDE", "Side length", "Along the chain, or from the centre to the rim, in the length unit.", 500, 0
+                "SIDE",
+                "Side length (m or ft)",
+                "Along the chain, or from the centre to the rim, in the length unit.",
+                500,
+                0,
             ),
             p.with_help(start, "The first station on the axis, or the centre. Empty: the coordinates 0, 0."),
-            p.number("BEARING", "Bearing", "Of the axis, clockwise from grid north, in the angle unit.", 90, -400, 400),
+            p.number(
+                "BEARING",
+                "Bearing (° or gon)",
+                "Of the axis, clockwise from grid north, in the angle unit.",
+                90,
+                -400,
+                400,
+            ),
             p.crs("CRS", "CRS", "Of the layers. Empty: that of the start point, which may be the project's."),
             p.choice(
                 "END_CONTROL",

@@ -36,9 +36,11 @@ class SimulateSurvey(Algorithm):
     def declare(self) -> list[Any]:
         return [
             *network_parameters(),
-            p.integer("SEED", "Seed", "Any whole number. Another seed gives other errors.", 1, 0),
             p.integer("RUNS", "Runs", "How many surveys to simulate. 1 is enough for test data.", 100, 1, 1_000_000),
-            *p.advanced(p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses, in per cent.", 95, 1, 99.999)),
+            *p.advanced(
+                p.integer("SEED", "Seed", "Any whole number. Another seed gives other errors.", 1, 0),
+                p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses, in per cent.", 95, 1, 99.999),
+            ),
             p.sink("OUTPUT", "Simulated observations", "Those of the first run, with their sds.", p.LINE),
             p.sink("ERRORS", "Simulated errors", "Each station's predicted sds and empirical errors, in mm.", p.POINT),
             p.report("Simulation report"),

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ...engine.cadastre.parcels import PARCEL_FIELDS
 from ...engine.cadastre.shapes import Shapes, read_shapes, write_shapes
 from ...engine.errors import InputError
 from ...engine.log import Log
@@ -148,7 +149,9 @@ def precision_style(layer: Any) -> None:
         ("Sd within the unit", '"meets"', styles.tint(styles.GREEN, 0.25)),
     ]
     styles.set_rules(layer, rules)
-    _label_inside(layer, "'±' || format_number(\"sd_area\", 1) || ' m²'")
+    known = ("name", *PARCEL_FIELDS["name"])
+    name = next((f"""coalesce("{f}" || '\\n', '') || """ for f in known if layer.fields().lookupField(f) >= 0), "")
+    _label_inside(layer, name + "'±' || format_number(\"sd_area\", 1) || ' m²'")
 
 
 def misclosure_style(layer: Any) -> None:

@@ -96,7 +96,7 @@ def set_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, QgsSymbol]]
 
 
 def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression: bool = False) -> None:
-    """A point's label has one place, so that a station in several layers is labelled once: with figures, if any."""
+    """A point's name has one place, so that a station in several layers is named once. Figures go where they fit."""
     halo, look, settings = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
     halo.setEnabled(True)
     halo.setSize(0.8)
@@ -105,7 +105,7 @@ def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression:
     look.setColor(QColor(colour))
     settings.fieldName, settings.isExpression, settings.dist = field, expression, 1.8
     settings.priority = 8 if expression else 5 if colour == INK else 3
-    if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
+    if not expression and layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
         settings.placement = QgsPalLayerSettings.Placement.OverPoint
         settings.quadOffset = QgsPalLayerSettings.QuadrantPosition.QuadrantAboveRight
         settings.xOffset, settings.yOffset = 1.6, -1.0

@@ -43,7 +43,11 @@ class ErrorFigures(Algorithm):
                 ["Ellipse", "Pedal curve", "Circle of standards"],
             ),
             p.number(
-                "ELLIPSE_SCALE", "Magnification", "0 picks a round one that shows on the map; 1 is true size.", 0, 0
+                "ELLIPSE_SCALE",
+                "Magnification (0: automatic)",
+                "0 picks a round one that shows on the map; 1 is true size.",
+                0,
+                0,
             ),
             *p.advanced(
                 p.choice(

@@ -230,7 +230,7 @@ def _displacements(comparison: Comparison) -> Html:
     ]
     part = "" if rows.size == len(columns["name"]) else f": {rows.size} of {len(columns['name']):,}"
     remark = (
-        f"AFTER less BEFORE, in millimetres; sds are one sigma. The most significant first{part}. Statistic tests the "
+        f"After minus before, in millimetres; sds are one sigma. The most significant first{part}. Statistic tests the "
         "displacement itself. Local is what the station adds to the congruence statistic of the stable stations: it "
         "also sees a small movement against close neighbours."
     )

@@ -81,7 +81,7 @@ def _predictions(extension: Extension) -> Html:
         else "all the other observations"
     )
     remark = (
-        f"Each is predicted from {against}. The misclosure is predicted less observed, in mm or "
+        f"Each is predicted from {against}. The misclosure is predicted minus observed, in mm or "
         f"{solution.network.units.small_angle_symbol}. The tolerance is {predictions.critical:.2f} times its a priori "
         f"sd, so that clean observations all pass in {100 * solution.settings.confidence:g} % of surveys. [pvv] is the "
         "sum of squared, standardised residuals so far."

@@ -70,7 +70,7 @@ def _verdict(areas: ParcelAreas) -> Html:
     return html.verdict(
         not (weak or wrong),
         f"The area meets the accounting unit of {unit} in {known - weak:,} of {counted(known, 'parcel')}.",
-        f"The largest sd is {areas.sd[worst]:.2f} m², of {areas.name[worst]}. Independent corners good to "
+        f"The largest sd is {areas.sd[worst]:.2f} m², in parcel {areas.name[worst]}. Independent corners good to "
         f"{np.nanmin(areas.sd_needed) / MM:.1f} mm would bring every parcel within the unit.",
         f"The recorded area disagrees in {wrong:,} of {counted(tested, 'parcel')}." if tested else "",
     )
@@ -108,7 +108,7 @@ def _recorded(areas: ParcelAreas) -> Html:
         "Recorded areas, the worst first",
         html.table(["Parcel", "Recorded, m²", "Difference, m²", "Allowed, m²"], rows, areas.disagrees[order], 500),
         html.note(
-            f"The difference is the {kind} area less the recorded one. What is allowed, at "
+            f"The difference is the {kind} area minus the recorded one. What is allowed, at "
             f"{100 * settings.confidence:g} %, covers the area's sd, rounding to the unit, and an sd of the record of "
             f"{100 * settings.recorded_share:g} %."
         ),

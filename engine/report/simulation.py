@@ -85,11 +85,12 @@ def simulation_report(simulation: Simulation, log: Log) -> str:
     confidence, values = 100 * design.solution.settings.confidence, simulation_values(simulation)
     passed = _mean(simulation.passed)
     quantiles = np.percentile(simulation.largest, [50, 95, 100]) / MM if done else ()
+    expected = f"({confidence:g} % is expected)"
     pairs = [
         ("Seed", str(simulation.seed)),
-        ("Within the ellipses", values["COVERAGE"] is not None and f"{values['COVERAGE']:.1f} %, for {confidence:g} %"),
-        ("Root mean square of sigma0", values["MEAN_SIGMA0"] and f"{values['MEAN_SIGMA0']:.3f}, for 1"),
-        ("Global test passed", not np.isnan(passed) and f"in {100 * passed:.1f} % of the runs, for {confidence:g} %"),
+        ("Within the ellipses", values["COVERAGE"] is not None and f"{values['COVERAGE']:.1f} % {expected}"),
+        ("Root mean square of sigma0", values["MEAN_SIGMA0"] and f"{values['MEAN_SIGMA0']:.3f} (1 is expected)"),
+        ("Global test passed", not np.isnan(passed) and f"in {100 * passed:.1f} % of the runs {expected}"),
         (
             "Largest coordinate error of a run",
             done and "up to {:.1f} mm in half of the runs, {:.1f} mm in 95 %, {:.1f} mm in all".format(*quantiles),

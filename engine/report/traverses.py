@@ -67,6 +67,8 @@ def traverse_fields(traverse: Traverse | None, units: Units) -> dict[str, Any]:
 def headline(traverses: Sequence[Traverse]) -> str:
     straight = sum(traverse.straight for traverse in traverses)
     text = f"{straight:,} of {counted(len(traverses), 'traverse')} can be taken as straight."
+    if len(traverses) == 1:
+        text = f"The traverse {'can' if straight else 'cannot'} be taken as straight."
     judged = [traverse for traverse in traverses if traverse.rigorous.vertex is not None]
     if not judged:
         return text
