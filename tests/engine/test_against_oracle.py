@@ -69,8 +69,10 @@ def test_free_network_on_all_or_chosen_stations(kinds, spatial, defect, every):
     assert result.solution.defect == defect
 
 
-@pytest.mark.parametrize("kinds, defect", [(("slope",), 6), (("direction", "zenith"), 5)])
-def test_free_networks_that_tilt_or_scale(kinds, defect):
+@pytest.mark.parametrize(
+    "kinds, extras, defect", [(("slope",), 0, 6), (("slope",), Extra.SCALE, 7), (("direction", "zenith"), 0, 5)]
+)
+def test_free_networks_that_tilt_or_scale(kinds, extras, defect):
     random = np.random.default_rng(5)
     points = {f"P{i}": tuple(random.uniform(0, 100, 3)) for i in range(8)}
     network, truth = build(points, [(k, a, b) for k in kinds for a in points for b in points if a != b])
@@ -81,7 +83,11 @@ def test_free_networks_that_tilt_or_scale(kinds, defect):
         oracle.reading(kinds[0 if len(kinds) == 1 else int(s < 0)], truth[a], truth[b], None).real
         for a, b, s in zip(o.at, o.to, o.set)
     ]
-    network = with_rough_positions(noisy(flat.with_observations(value=np.array(value)), 3), truth, role=Role.DATUM)
+    network = with_rough_positions(
+        noisy(flat.with_observations(value=np.array(value), extras=o.extras + np.int8(extras)), 3),
+        truth,
+        role=Role.DATUM,
+    )
     assert compare(network, truth)[0].solution.defect == defect
 
 
