@@ -63,10 +63,7 @@ def adjust(network: Network, settings: Settings | None = None, log: Log | None =
         else:
             result = assess(solution, log.part(0.7, 1), quiet=True)
     used = result.solution.network.observations.enabled
-    removed = np.flatnonzero(
-        np.append(network.observations.enabled, np.ones(used.size - len(network.observations), bool)) & ~used
-    )
-    gross = tuple(suspect for suspect in gross if used[suspect.row])
+    removed = np.setdiff1d(np.flatnonzero(~used), np.flatnonzero(~network.observations.enabled))
     outlier = result.reliability.outlier.copy()
     outlier[[*removed, *(suspect.row for suspect in gross)]] = True
     # Beside a gross error the linear tests point at its neighbours.
@@ -148,4 +145,10 @@ def _tell(result: Result, log: Log) -> None:
     for rows, what in ((result.removed, "Removed"), (np.flatnonzero(result.weight < 1).tolist(), "Down-weighted")):
         if rows:
             log.warn(f"{what} as blunders: {listing([network.describe(i) for i in rows], 10, '; ')}.")
+    for one in [one for one in result.components if one.factor > 0][:30]:
+        text = f"The group '{one.group}' needs {one.factor:.2f} times its sds. That suggests {one.suggestion}."
+        if one.factor > 10:
+            log.warn(f"{text} So large a factor points to blunders or wrong control.")
+        else:
+            log.info(text)
     warn_of_findings(result.solution, result.reliability, result.ellipses, result.suspects, result.control, log)

@@ -38,7 +38,12 @@ def warn_of_findings(
         )
     # One bad observation strains the control too. The report's test of the control still shows that.
     by_one = np.abs(np.nan_to_num(reliability.w)).max() ** 2
-    if control and not control.passed and solution.sigma0 > 1 and max(t.drop for t in control.stations) > 1.1 * by_one:
+    if (
+        control
+        and not control.passed
+        and solution.sigma0 > 0.99
+        and max(t.drop for t in control.stations) > 1.1 * by_one
+    ):
         worst = control.stations[0]
         shift = units.amount(float(np.nansum(worst.shift**2)) ** 0.5, False)
         alike = [test.station for test in control.stations if test.statistic > 0.9 * worst.statistic]
