@@ -179,6 +179,6 @@ def _read_correlations(table: Table, network: Network, log: Log) -> Correlations
     rho = cells.numbers("rho")
     cells.refuse(~(np.abs(rho) < 1), "rho", "must lie between -1 and 1. Give a correlation, not a covariance")
     a, b = np.minimum(a, b), np.maximum(a, b)
-    _, first, same = np.unique(a * len(index) + b, return_index=True, return_inverse=True)
+    _, first, same = np.unique(a.astype(np.int64) * len(index) + b, return_index=True, return_inverse=True)
     cells.refuse(rho != rho[first][same], "rho", "differs from an earlier row for the same pair. Delete one")
     return Correlations(a[first], b[first], rho[first])
