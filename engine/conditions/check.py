@@ -94,10 +94,12 @@ def _prepared(network: Network, settings: Settings, log: Log) -> tuple[Network, 
     except NetworkError as error:
         # Parts that nothing joins can each be checked on their own.
         stations = network.stations
-        role, role_h = (
-            np.where(r == Role.FREE, Role.DATUM, r).astype(r.dtype) for r in (stations.role, stations.role_h)
-        )
-        return prepare(network.with_stations(role=role, role_h=role_h), settings.free, log), str(error)
+        loose = np.isin(stations.roles, (Role.FREE, Role.DATUM))
+        roles = np.where(loose, Role.DATUM, stations.roles).astype(np.int8)
+        # Only stations with coordinates stay datum stations, so the others borrow some.
+        xyz = np.where(loose, np.nan_to_num(stations.xyz), stations.xyz)
+        prepared = prepare(network.with_stations(xyz=xyz, role=roles[:, 0], role_h=roles[:, 2]), settings.free, log)
+        return prepared.with_stations(xyz=stations.xyz), str(error)
 
 
 def _adjusted(network: Network, settings: Settings, places: Places, log: Log) -> tuple[Solution | None, Places]:
