@@ -143,7 +143,7 @@ def _stations(
 def _dimensions(records: Records, corners: Corners, settings: BoundarySettings, log: Log) -> Observations:
     at, to = corners.ends.T
     side = np.unique(pair_keys(at, to, len(corners)), return_inverse=True)[1]
-    one_way = np.round(np.where(at < to, records.bearing, records.bearing + math.pi) / ARCSECOND, 3) % 1296000
+    one_way = np.round((np.nan_to_num(records.bearing) + math.pi * (at >= to)) / ARCSECOND, 3) % 1296000
     parts, repeats = [], 0
     for kind, word, value, sd, key, extra in (
         ("azimuth", "bearing", records.bearing, records.sd_bearing, one_way, settings.swing * Extra.SWING),

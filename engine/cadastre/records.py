@@ -134,7 +134,7 @@ def read_records(table: Table, crs: str, units: Units, accuracy: Accuracy, toler
         bulge=np.where(turned, -bulge, bulge),
         curved=bent | is_arc,
         turned=turned,
-        bearing=bearing % math.tau,
+        bearing=bearing - math.tau * np.floor(bearing / math.tau),  # NumPy 1.20 warns of NaN % x
         distance=distance,
         sd_bearing=sd_bearing[index],
         sd_distance=sd_distance[index],
