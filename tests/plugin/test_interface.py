@@ -74,7 +74,7 @@ def test_nothing_is_removed_or_changed(current, pytestconfig):
         ["No longer true. To break users' scripts on purpose, delete from interface.txt:", *lost]
     )
     if pytestconfig.getoption("--rewrite"):
-        SNAPSHOT.write_text("\n".join(current) + "\n", encoding="utf-8")
+        SNAPSHOT.write_text("\n".join(sorted(current)) + "\n", encoding="utf-8")
 
 
 def test_the_reference_is_current(pytestconfig):

@@ -4,13 +4,16 @@ import dataclasses
 import enum
 import importlib
 import inspect
+import io
 import re
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 
 from qgis.core import QgsProcessingParameterDefinition
 from qgis.PyQt.QtCore import QVariant
 
 from support.jobs import algorithms, outcome
+from trigpoint.engine import command
 
 ROOT = Path(__file__).resolve().parents[2]
 Flag = QgsProcessingParameterDefinition.Flag
@@ -88,6 +91,17 @@ def _engine_facts(module, name):
         yield from (f"{start}.{member}" for member in vars(value) if not member.startswith("_"))
 
 
+def _command_facts():
+    with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
+        command.main(["adjust", "--help"])
+    usage = printed.getvalue().partition("\n\n")[0]
+    flags = set(re.findall(r"(?<!\S)--?[a-z][a-z-]*", printed.getvalue().partition("\n  -h, ")[2]))
+    yield from (f"trigpoint adjust: flag {flag}" for flag in sorted(flags))
+    for flag, choices in re.findall(r"(--[a-z-]+)\s+\{(.*?)\}", usage):
+        yield from (f"trigpoint adjust: flag {flag} takes {choice}" for choice in choices.split(","))
+
+
 def facts():
     found = [fact for name, algorithm in algorithms().items() for fact in _algorithm_facts(name, algorithm)]
-    return found + [fact for module, name in _engine_names() for fact in _engine_facts(module, name)]
+    found += [fact for module, name in _engine_names() for fact in _engine_facts(module, name)]
+    return [*found, *_command_facts()]
