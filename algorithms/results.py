@@ -103,7 +103,7 @@ def write_results(
         if outputs.wanted(output):
             sheet = make(result, scale)
             outputs.layer(output, sheet.columns, sheet.geometry, POLYGONS, crs, style, f"{name} {size}", None, part)
-            if not len(sheet.geometry):  # levelling has no ellipses
+            if not len(sheet.columns["major"]):  # levelling has no ellipses
                 outputs.keep_out_of_project(output)
     if outputs.wanted("POINTS"):
         sheet = sheets.points_sheet(result)

@@ -114,7 +114,7 @@ class CompareEpochs(Algorithm):
             ("POINTS", report.stations_sheet(comparison), POINTS, compared_stations_style, ""),
         ):
             run.outputs.layer(output, sheet.columns, sheet.geometry, kind, crs, style, title, {"moved": bool})
-            if output == "ELLIPSES" and not len(sheet.geometry):
+            if output == "ELLIPSES" and not len(sheet.columns["name"]):
                 run.outputs.keep_out_of_project(output)
         files = Path(run.text("BEFORE")).name, Path(run.text("AFTER")).name
         run.outputs.file("REPORT", lambda: report.comparison_report(comparison, scale, run.log, files))
