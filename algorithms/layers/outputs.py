@@ -34,6 +34,7 @@ from .styles import Style, style_on_loading
 
 Place = tuple[str, str]  # a file or a database, and the table in it; an empty table is the whole file
 _BATCH = 2000
+_INDEXED = 100_000  # features: GDAL builds an index on closing the file, and cannot be cancelled meanwhile
 _PREFIX = re.compile(r"^\w+:(//)?")
 
 
@@ -164,8 +165,14 @@ class Outputs:
         log, before = log or self.log.part(1, 1), _place(self._text(name))
         log.tick()
         existed = bool(before and os.path.exists(before[0]))
+        options = {}
+        if count > _INDEXED and before and before[0].lower().endswith(".gpkg"):
+            options["layerOptions"] = ["SPATIAL_INDEX=NO"]
+            log.info(f"{name} is large, and so is written without a spatial index. Add one to draw it faster.")
         try:
-            sink, where = self.algorithm.parameterAsSink(self.parameters, name, self.context, fields, kind, crs)
+            sink, where = self.algorithm.parameterAsSink(
+                self.parameters, name, self.context, fields, kind, crs, **options
+            )
         except QgsProcessingException as error:
             raise InputError(f"The output {name} cannot be made: {error}. Choose another place for it.") from None
         self.written[name] = where

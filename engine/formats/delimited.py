@@ -90,11 +90,14 @@ def _plain_table(name: str, lines: list[str], separator: str, log: Log) -> Table
     """Without quotes. Rows of one width are cut into columns at once, which is several times faster."""
     top = [line.split(separator) for line in lines[:HEADER_SEARCH]]
     start = find_header(name, top, range(1, len(top) + 1), log)
+    log.tick(0.2)
     width, body = len(top[start]), lines[start + 1 :]
     if set(map(str.count, body, repeat(separator))) != {width - 1}:
         return table_from_rows(name, [line.split(separator) for line in lines], log, separator=separator)
     cells = separator.join(body).split(separator)
+    log.tick(0.5)
     columns = [cells[column::width] for column in range(width)]
+    log.tick(0.7)
     return table_from_columns(name, top[start], columns, range(start + 1, len(lines) + 1), log, separator)
 
 

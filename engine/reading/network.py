@@ -77,17 +77,19 @@ def link_network(
         return Network(stations, nothing, units=reading.units, frame=frame)
     parts = []
     for source, table in enumerate(tables):
-        log.tick(source / len(tables))
+        log.tick(0.6 * source / len(tables))
         if any(
             table.name == other.name and table.columns == other.columns and table.rows == other.rows
             for other in tables[:source]
         ):
             raise InputError(f"The observations of '{table.name}' are given twice. Choose the layer only once.")
-        part = read_observations(table, stations, frame, reading.units, reading.snap, reading.design, log)
+        share = log.part(0.6 * source / len(tables), 0.6 * (source + 1) / len(tables))
+        part = read_observations(table, stations, frame, reading.units, reading.snap, reading.design, share)
         parts.append({**part, "source": np.full(len(part["kind"]), source)})
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     kind, source = columns.pop("kind"), columns["source"]
 
+    log.tick(0.6)
     index = {"": -1, **stations.index()}
     named = columns.pop("ends").ravel().tolist()
     new = [name for name in dict.fromkeys(named) if name not in index]
@@ -99,6 +101,7 @@ def link_network(
     at, to, back = ends.reshape(-1, 3).T
     everyone = join(stations, make_stations(new, np.full((len(new), 3), np.nan), row=-1))
 
+    log.tick(0.7)
     type_names = np.array(list(CODE), object)[kind]
     groups, columns["group"] = _numbered(np.where(columns["group"] == "", type_names, columns["group"]))
     # Two layers are two field books: the same set name in both is no reason to share an orientation.
@@ -106,6 +109,7 @@ def link_network(
     keys = (_numbered(columns["set"])[1] * len(tables) + source) * len(everyone) + at
     columns["set"] = np.full(len(kind), -1)
     columns["set"][oriented] = np.unique(keys[oriented], return_inverse=True)[1]
+    log.tick(0.8)
     columns["label"] = _labels(columns["label"], columns["row"], source, columns.pop("wide"), type_names, tables)
     for extra, patterns in reading.extras.items():
         columns["extras"][np.isin(columns["group"], _matching(groups, patterns, extra))] |= int(extra)
@@ -118,6 +122,7 @@ def link_network(
         units=reading.units,
         frame=frame,
     )
+    log.tick(0.9)
     disabled = int((~network.observations.enabled).sum())
     if disabled:
         log.info(f"Not used, because enabled is no: {counted(disabled, 'observation')}.")

@@ -42,9 +42,12 @@ def read_observations(
     read = _long if long else _wide
     rows, kind, value, sd = read(cells, enabled, held, frame, units, design, log)
 
+    log.tick(0.5)
     count = np.zeros(len(table), int)
-    np.maximum.at(count, rows, ENDS[kind])
+    for needed in (1, 2, 3):
+        count[rows[ENDS[kind] == needed]] = needed
     ends = read_ends(cells, count, stations, frame, snap, log)
+    log.tick(0.8)
     _refuse_repeated_ends(cells, ends, count, enabled)
     hi, ht = (np.nan_to_num(cells.numbers(name, strict=enabled))[rows] * units.length_size for name in ("hi", "ht"))
     numbers = np.asarray(table.rows)[rows]
