@@ -122,7 +122,7 @@ def _read(options: argparse.Namespace, log: Log) -> tuple[Network, dict[str, flo
 
 
 def _settings(values: Mapping[str, float], units: Units, estimate_variances: bool) -> Settings:
-    number: dict[str, float] = {name: values.get(name, default) or 0.0 for name, (default, _) in _NUMBERS.items()}
+    number: dict[str, float] = {name: values.get(name, default or 0.0) for name, (default, _) in _NUMBERS.items()}
     if not 1 <= number["CONFIDENCE"] < 100:
         raise InputError(f"The confidence {number['CONFIDENCE']:g} is no percentage below 100. Give one such as 95.")
     for name, value in number.items():

@@ -152,7 +152,9 @@ def _from_features(
 ) -> Source:
     kind, count = QgsWkbTypes.geometryType(source.wkbType()) if vertices else None, max(source.featureCount(), 1)
     ids: list[int] = []
-    rows, shapes, kept = [], [], []
+    rows: list[Any] = []
+    shapes: list[Any] = []
+    kept: list[Any] = []
     for feature in source.getFeatures(
         QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     ):
@@ -167,7 +169,8 @@ def _from_features(
     # A selection comes in no particular order.
     order = sorted(range(len(ids)), key=lambda i: (ids[i] < 0, abs(ids[i])))
     if order != list(range(len(ids))):
-        rows, ids, shapes, kept = ([part[i] for i in order] if part else part for part in (rows, ids, shapes, kept))
+        ids = [ids[i] for i in order]
+        rows, shapes, kept = ([part[i] for i in order] if part else part for part in (rows, shapes, kept))
     fields = source.fields()
     columns = {
         field: _without_nulls(cells) for field, cells in zip(fields.names(), zip(*rows) if rows else [()] * len(fields))

@@ -49,8 +49,8 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
     control = np.isin(role, (Role.FIXED, Role.WEIGHTED))
     what = "height" if axis else "plan"
     if (control & ~given & reached).any():
-        names = listing(network.names(control & ~given & reached))
-        log.warn(f"Control in height only, having no position, and so free in plan: {names}.")
+        names = network.names(control & ~given & reached)
+        log.warn(f"Control in height only, having no position, and so free in plan: {listing(names)}.")
         role[control & ~given & reached] = Role.FREE
     if free:
         role[control & given] = Role.DATUM

@@ -47,7 +47,8 @@ def warn_of_stray_names(network: Network, log: Log) -> None:
     log.info(f"New free stations, named only by observations: {listing(network.names(new))}.")
     skeletons: dict[str, int] = {}
     twin = np.array([skeletons.setdefault(_skeleton(name), i) for i, name in enumerate(stations.name.tolist())])
-    doubtful = new[(count[new] == 1) | (twin[new] != new)]
+    short = np.array([len(name) == 1 for name in stations.name[new]])  # 1 and L are just two names
+    doubtful = new[(count[new] == 1) | ((twin[new] != new) & ~short)]
     for station in doubtful[:_MOST]:
         log.warn(f"The name {stray_name(network, station)}")
     if doubtful.size > _MOST:

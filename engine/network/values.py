@@ -27,6 +27,9 @@ _SEXAGESIMAL = re.compile(
     rf"{_PART}(?:\s*°|(?:\s*[-°:d]\s*|\s+){_PART}(?:\s*'|(?:\s*[-':m]\s*|\s+){_PART}\s*(?:\"|''|s)?)?)"
 )
 _QUADRANT = re.compile(r"([NS])\s*(\d[^NSEW]*s?|\.\d+)\s*([EW])", re.IGNORECASE)
+_CARDINAL = {
+    word: k * math.pi / 2 for k, name in enumerate(("north", "east", "south", "west")) for word in (name, name[0])
+}
 _NO_VALUE = frozenset(["", "null", "n/a", "na", "#n/a", "nan", "none", "-"])
 _YES = frozenset(["1", "1.0", "-1", "y", "yes", "t", "true", "x", "on"])
 _NO = frozenset(["0", "0.0", "n", "no", "f", "false", "off"])
@@ -101,6 +104,8 @@ def _tidy(cell: Any) -> str:
 
 def _written_angle(text: str, unit: AngleUnit) -> float:
     text = " ".join(text.split())
+    if text.lower().removeprefix("due ") in _CARDINAL:
+        return _CARDINAL[text.lower().removeprefix("due ")]
     quadrant = _QUADRANT.fullmatch(text)
     if quadrant:
         angle = parse_angle(quadrant.group(2), unit)

@@ -43,7 +43,7 @@ def read_network(
     log: Log | None = None,
 ) -> Network:
     reading, log = reading or Reading(), log or Log()
-    given = read_stations(stations, reading.units, log, reading.fixed)
+    given = read_stations(stations, reading.units, log, reading.fixed, reading.design)
     frame = make_frame(reading.crs, given, reading.units, log)
     network = link_network(place_stations(given, frame), frame, observations, correlations, reading, log)
     return _without_flat_z(network, stations, log) if has_flat_z(stations) else network

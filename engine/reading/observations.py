@@ -140,7 +140,9 @@ def _wide(
             f"'{table.name}' has no type field and no field named after a type ({', '.join(CODE)}). Its fields are "
             f"{listing(list(table.columns), 30) or 'none'}. Rename them, or choose the type and value fields."
         )
-    if "sd" in cells and len(present) > 1:
+    # One sd serves one type, or the components of a vector.
+    alike = len(present) == 1 or all(kind.weight == "vector" for kind in present)
+    if "sd" in cells and not alike:
         log.warn(
             f"'{table.name}' holds several types, so its field sd is not read. Use sd_{present[0].name} and so on."
         )
@@ -152,7 +154,7 @@ def _wide(
         where = ~sighting if kind.ends == 1 else np.ones(len(table), bool)
         if not where.all():
             log.info(f"'{table.name}': {cells.fields.get(kind.name)} is not read in rows that have a target.")
-        own_sd = f"sd_{kind.name}" if len(present) > 1 or f"sd_{kind.name}" in cells else "sd"
+        own_sd = f"sd_{kind.name}" if not alike or f"sd_{kind.name}" in cells else "sd"
         value, sd = _values(cells, (kind.name, own_sd), codes, where, enabled, held, frame, units)
         rows = np.flatnonzero(~np.isnan(value) | (design & ~np.isnan(sd)))
         parts.append((rows, codes[rows], value[rows], sd[rows]))

@@ -26,7 +26,9 @@ _ROLES = {
 }
 
 
-def read_stations(table: Table, units: Units, log: Log, fixed: np.ndarray | None = None) -> Stations:
+def read_stations(
+    table: Table, units: Units, log: Log, fixed: np.ndarray | None = None, design: bool = False
+) -> Stations:
     """`fixed` picks rows that are fixed whatever their role field says."""
     if not len(table):
         raise InputError(f"The station layer '{table.name}' is empty. Add stations, or select some.")
@@ -38,7 +40,7 @@ def read_stations(table: Table, units: Units, log: Log, fixed: np.ndarray | None
         )
     names = _names(cells, log)
     xyz = np.column_stack([_plan(cells, log), _heights(cells) * units.length_size])
-    role, role_h = _roles(cells, xyz, fixed)
+    role, role_h = _roles(cells, xyz, fixed, design)
     if "height" not in cells:  # a sketched station in a 3D layer gets Z = 0
         xyz[(xyz[:, 2] == 0) & (role_h == Role.FREE), 2] = np.nan
     sd = np.full(xyz.shape, np.nan)
@@ -107,12 +109,14 @@ def _role(cell: Any) -> int:
     return _ROLES[text]
 
 
-def _roles(cells: Cells, xyz: np.ndarray, fixed: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def _roles(cells: Cells, xyz: np.ndarray, fixed: np.ndarray | None, design: bool) -> tuple[np.ndarray, np.ndarray]:
     role = cells.each("role", _role, _EMPTY, np.int8)
     ticked = cells.flags("fixed", False)
     cells.refuse(ticked & (role != _EMPTY) & (role != Role.FIXED), "role", "contradicts the field fixed. Change one")
     role[role == _EMPTY] = Role.FREE
     role[ticked if fixed is None else ticked | fixed] = Role.FIXED
+    if design:  # the precision of levelling does not depend on the benchmarks' heights
+        xyz[np.isnan(xyz).all(axis=1) & np.isin(role, (Role.FIXED, Role.WEIGHTED)), 2] = 0.0
     has_plan, has_height = ~np.isnan(xyz[:, 0]), ~np.isnan(xyz[:, 2])
     role_h = cells.each("role_h", _role, _EMPTY, np.int8)
     role_h = np.where(role_h == _EMPTY, np.where(has_height, role, Role.FREE), role_h)

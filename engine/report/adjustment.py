@@ -13,7 +13,7 @@ from ..log import Log
 from ..network.graph import observed_pairs
 from ..network.kinds import KINDS
 from ..network.model import Role
-from ..network.units import MM
+from ..network.units import MM, AngleUnit
 from ..network.weights import RULES
 from ..pipeline import Result
 from ..precision.ellipses import Ellipses, multiplier, outlines
@@ -185,12 +185,12 @@ def _residuals(result: Result) -> Html:
     if not design:
         layout = {"value": ("Value", 4), "residual": ("Residual", 1), **layout, "w": ("w", 2)}
     cells = [
-        [
-            number(v, decimals + 2 * (field == "value" and a), field in ("residual", "w"))
-            for v, a in zip(part[field], o.angular[rows])
-        ]
+        [number(v, decimals, field in ("residual", "w")) for v in part[field]]
         for field, (_, decimals) in layout.items()
     ]
+    for i in np.flatnonzero(o.angular[rows] & (not design)):
+        value = part["value"][i]
+        cells[0][i] = number(value, 5) if units.angle == AngleUnit.GON else html.degrees_minutes_seconds(value)
     targets = [f"{back} → {to}" if back else to for back, to in zip(part["back"], part["to"])]
     kinds = [kind + ("" if used else " (not used)") for kind, used in zip(part["type"], part["used"])]
     headers = ["Obs", "Type", "From", "To", *(header for header, _ in layout.values())]

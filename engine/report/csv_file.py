@@ -39,7 +39,9 @@ def _bytes(name: str, column: np.ndarray) -> np.ndarray:
         words = ["" if cell is None else str(cell) for cell in index]
         joined = "".join(words)
         plain = joined.isascii() and not any(mark in joined for mark in '",\r\n\t=@+-')
-        texts = np.array(words if plain else [_guarded(word).encode("utf-8", "replace") for word in words], "S")
+        texts = (
+            np.array(words, "S") if plain else np.array([_guarded(w).encode("utf-8", "replace") for w in words], "S")
+        )
         texts = texts[np.fromiter(map(index.__getitem__, cells), np.intp, len(cells))]
     return texts.view(np.uint8).reshape(len(column), -1).T
 

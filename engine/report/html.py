@@ -117,6 +117,13 @@ def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
     return f"{rounded:{'+' if signed and rounded else ''}.{decimals}f}"
 
 
+def degrees_minutes_seconds(degrees: float) -> str:
+    if not math.isfinite(degrees):
+        return "–"
+    minutes, tenths = divmod(round(abs(degrees) * 36_000), 600)
+    return f"{'-' * (degrees < 0)}{minutes // 60}°{minutes % 60:02d}′{tenths / 10:04.1f}″"
+
+
 def warnings_section(log: Log) -> Html:
     return section("Warnings", bullets(log.warnings))
 

@@ -76,6 +76,8 @@ def test_worked_case(name):
         assert (row["east"], row["north"]) == pytest.approx((point["east"], point["north"]), abs=2e-4)
         assert (row["sd_east"], row["sd_north"]) == pytest.approx((point["sd_east_mm"], point["sd_north_mm"]), rel=0.01)
         assert row["geometry"].asPoint() == QgsPointXY(row["east"], row["north"])
+    if name == "rovno_triangulation":
+        assert "62°43′07.6″" in outcome.text("REPORT")  # 62-43-07.58 in the file
     if "residuals_in_file_order" in right:
         assert [row["residual"] for row in rows] == pytest.approx(right["residuals_in_file_order"], abs=0.011)
     assert sum(row["redundancy"] for row in rows) == pytest.approx(right["dof"], abs=1e-5)

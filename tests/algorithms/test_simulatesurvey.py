@@ -26,8 +26,15 @@ def design():
 @pytest.mark.parametrize("units", [{}, {"ANGLE_UNIT": 1, "LENGTH_UNIT": 1}])
 def test_the_simulated_layer_adjusts_to_the_errors_of_its_run(units):
     stations, observations = design()
+    second_round = design()[1]
+    second_round.setName("second round")
     outcome = run(
-        "simulatesurvey", STATIONS=stations, OBSERVATIONS=observations, MORE_OBSERVATIONS=[design()[1]], RUNS=1, **units
+        "simulatesurvey",
+        STATIONS=stations,
+        OBSERVATIONS=observations,
+        MORE_OBSERVATIONS=[second_round],
+        RUNS=1,
+        **units,
     )
     adjusted = run("adjustnetwork", STATIONS=stations, OBSERVATIONS=outcome.layer("OUTPUT"), **units)
     assert adjusted["SIGMA0"] == approx(outcome["MEAN_SIGMA0"], rel=1e-4) and 0.7 < adjusted["SIGMA0"] < 1.3

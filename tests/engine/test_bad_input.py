@@ -15,7 +15,7 @@ from trigpoint.engine.errors import TrigpointError
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.table import Table
 from trigpoint.engine.network.units import DEGREE, FOOT, GON, AngleUnit, Units
-from trigpoint.engine.pipeline import adjust
+from trigpoint.engine.pipeline import adjust, preanalyse
 from trigpoint.engine.reading.network import Reading, read_network
 
 STATIONS = """name,east,north,role
@@ -162,6 +162,21 @@ def test_a_position_that_zenith_angles_rely_on_has_no_sd():
     result = run("name,east,north,height,role\nA,0,0,5,fixed\nT,90,0,,free", "type,from,to,value\nzenith,A,T,80", log)
     assert np.isnan(result.ellipses.major[1]) and result.covariances[1, 2, 2] > 0
     assert "taken as exact" in " ".join(log.warnings)
+
+
+def test_one_sd_serves_the_components_of_a_vector():
+    result = run("name,east,north,height,role\nA,0,0,0,fixed", "from,to,de,dn,du,sd\nA,B,1,2,3,7")
+    assert result.solution.sd == pytest.approx([0.007] * 3)
+
+
+def test_the_bearings_of_a_deed():
+    result = run("name,east,north,role\nA,0,0,fixed", "from,to,bearing,distance\nA,B,N,10\nB,C,due west,20")
+    assert result.solution.xyz[2, :2] == pytest.approx([-20, 10])
+
+
+def test_a_levelling_design_needs_no_heights():
+    tables = table("points", "name,role\nA,fixed"), [table("sights", "type,from,to,sd\ndh,A,B,3")]
+    assert preanalyse(read_network(*tables, None, Reading(design=True))).covariances[1, 2, 2] == pytest.approx(9e-6)
 
 
 def test_both_faces_in_one_set():
