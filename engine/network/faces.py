@@ -20,7 +20,9 @@ def in_first_face(network: Network, log: Log) -> Network:
     if not zeniths.any():
         return network
     directions = _second_face_directions(o, zeniths)
-    value = np.where(zeniths, math.tau - o.value, np.where(directions, (o.value + math.pi) % math.tau, o.value))
+    value = np.where(
+        zeniths, math.tau - o.value, np.where(directions, (np.nan_to_num(o.value) + math.pi) % math.tau, o.value)
+    )
     counts = [
         counted(int(rows.sum()), name)
         for rows, name in ((zeniths, "zenith angle"), (directions, "direction"))

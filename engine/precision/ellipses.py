@@ -27,7 +27,7 @@ def ellipses_of(covariances: np.ndarray) -> Ellipses:
     east, north, both = covariances[:, 0, 0], covariances[:, 1, 1], covariances[:, 0, 1]
     mean, spread = (east + north) / 2, np.hypot((north - east) / 2, both)
     major, minor = np.sqrt(np.maximum(mean + spread, 0.0)), np.sqrt(np.maximum(mean - spread, 0.0))
-    bearing = np.arctan2(2 * both, north - east) / 2 % math.pi
+    bearing = np.nan_to_num(np.arctan2(2 * both, north - east)) / 2 % math.pi
     return Ellipses(major, minor, np.where(major > 0, np.where(bearing > math.pi - 1e-12, 0.0, bearing), np.nan))
 
 

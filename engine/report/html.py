@@ -28,7 +28,7 @@ li{margin:.15em 0;overflow-wrap:anywhere}svg{width:100%;height:auto;display:bloc
 @page{margin:16mm}@media print{body{margin:0;max-width:none;font-size:10pt}th,td{padding:.12em .4em}}
 """
 _SHORT = 14  # a cell of so few characters does not break at its hyphen
-_NUMERIC = re.compile(r"[+−-]?[\d,]*\.?\d+.{0,6}|1:[\d,]+|–")
+_NUMERIC = re.compile(r"[+−-]?[\d,]*\.?\d+(.{0,6}|°.{8})|1:[\d,]+|–")
 
 
 class Html(str):

@@ -100,7 +100,7 @@ def test_signs_and_units(cell, unit, degrees):
         ("10-20-30", 1, "unit is gon"),
         ("N91E", 0, "quadrant"),
         ("10.5-20-30", 0, "last part"),
-        ("north", 0, "not an angle"),
+        ("northerly", 0, "not an angle"),
     ],
 )
 def test_what_is_no_angle(cell, unit, cause):
