@@ -14,7 +14,7 @@ from . import __version__
 from .adjustment.settings import Blunders, Settings
 from .adjustment.storage import solution_bytes
 from .errors import InputError, TrigpointError
-from .files import write_atomically
+from .files import same_file, write_atomically
 from .formats.delimited import read_table
 from .formats.detect import read_survey
 from .formats.options import ImportOptions
@@ -63,9 +63,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if note.warning or not options.quiet:
             print(f"Warning: {note.text}" if note.warning else note.text, file=sys.stderr)
 
-    for stream in (sys.stdout, sys.stderr):
+    # On Windows a pipe takes the system's code page, which would turn some stations' names into question marks.
+    for stream, encoding in ((sys.stdout, "utf-8"), (sys.stderr, None)):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(encoding=encoding, errors="replace")
     log = Log(echo=echo)
     try:
         network, values = _read(options, log)
@@ -151,9 +152,9 @@ def _write(result: Result, options: argparse.Namespace, log: Log) -> None:
         sys.stdout.write(points)
         return
     paths = [Path(options.output) / name for name in _FILES]
-    inputs = {Path(path).resolve() for path in [*options.files, options.correlations] if path}
+    inputs = [path for path in [*options.files, options.correlations] if path]
     for path in paths:
-        if path.resolve() in inputs:
+        if any(same_file(path, given) for given in inputs):
             raise InputError(f"The output would overwrite the input '{path}'. Choose another folder.")
     contents = (
         points,

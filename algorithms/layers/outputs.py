@@ -27,7 +27,7 @@ from qgis.core import (
 )
 
 from ...engine.errors import InputError
-from ...engine.files import write_atomically
+from ...engine.files import same_file, write_atomically
 from ...engine.log import Log
 from .features import NO_GEOMETRY, POINTS, POINTS_Z, cells, column_type, geometries, make_field
 from .styles import Style, style_on_loading
@@ -78,7 +78,7 @@ class Outputs:
         """Refuses two outputs at one place, and an output at the place of an input."""
         place = _place(source)
         for (store, table), other in self._taken if place else ():
-            clash = place and store == place[0] and (table == place[1] or not table or not place[1])
+            clash = place and same_file(store, place[0]) and (table == place[1] or not table or not place[1])
             if clash and "the output" in what + other:
                 raise InputError(f"'{source}' is both {what} and {other}. Give the output a place of its own.")
         if place:

@@ -1,6 +1,7 @@
 """trigpoint:adjustnetwork in QGIS: the worked cases, the kinds of layer, and the outputs."""
 
 import math
+import os
 import re
 from html.parser import HTMLParser
 
@@ -301,8 +302,10 @@ def test_inputs_are_never_overwritten_but_may_share_a_geopackage(tmp_path):
         "points": f"{tmp_path / 'job.gpkg'}|layername=marks",
         "sights": f"{tmp_path / 'job.gpkg'}|layername=sights",
     }
+    os.link(tmp_path / "job.gpkg", tmp_path / "JOB.gpkg")  # one file, as it is on Windows and macOS
     for clash in (
         {"POINTS": table("marks")},
+        {"ELLIPSES": tmp_path / "JOB.gpkg"},
         {"ELLIPSES": tmp_path / "job.gpkg"},
         {"POINTS": table("x"), "ELLIPSES": table("x")},
     ):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 
 import pytest
 
@@ -50,6 +51,22 @@ def test_inputs_are_never_overwritten(capsys, tmp_path):
     assert main(["adjust", str(tmp_path / "points.csv"), str(observations), "-o", str(tmp_path)]) == 1
     assert "would overwrite the input" in capsys.readouterr().err
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [stations.read_bytes()]
+
+
+def test_an_input_is_known_by_another_name(capsys, tmp_path):
+    stations, observations = case_files("block_tacheometry")
+    (tmp_path / "Marks.csv").write_bytes(stations.read_bytes())
+    os.link(tmp_path / "Marks.csv", tmp_path / "points.csv")
+    assert main(["adjust", str(tmp_path / "Marks.csv"), str(observations), "-o", str(tmp_path)]) == 1
+    assert "would overwrite the input" in capsys.readouterr().err
+
+
+def test_points_are_printed_in_utf8_whatever_the_code_page(monkeypatch, tmp_path):
+    (tmp_path / "job.gkf").write_text(GAMA.replace("=B1", "Łódź"), encoding="utf-8")
+    pipe = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", pipe)
+    assert main(["adjust", str(tmp_path / "job.gkf")]) == 0
+    assert "Łódź".encode() in pipe.buffer.getvalue()
 
 
 @pytest.mark.parametrize("option", ["--refraction=nan", "--ppm=-1", "--confidence=100"])
