@@ -124,7 +124,7 @@ def _read(
     transform = None
     if crs is not None and crs.isValid() and real_crs(source.sourceCrs()).isValid() and source.sourceCrs() != crs:
         transform = QgsCoordinateTransform(source.sourceCrs(), crs, run.context.transformContext())
-    found = _from_features(source, layer.name(), transform, keep, vertices, log)
+    found = _from_features(source, layer, transform, keep, vertices, log)
     if provider == "delimitedtext":
         return _as_written(found, layer)
     if provider == "ogr" and path.lower().endswith(".shp"):
@@ -148,8 +148,9 @@ def _own_reading(path: str, sheet: str, log: Log) -> Source:
 
 
 def _from_features(
-    source: Any, name: str, transform: QgsCoordinateTransform | None, keep: bool, vertices: bool, log: Log
+    source: Any, layer: QgsVectorLayer, transform: QgsCoordinateTransform | None, keep: bool, vertices: bool, log: Log
 ) -> Source:
+    name, keys = layer.name(), [key for key in layer.primaryKeyAttributes() if source.fields().at(key).isNumeric()]
     kind, count = QgsWkbTypes.geometryType(source.wkbType()) if vertices else None, max(source.featureCount(), 1)
     ids: list[int] = []
     rows: list[Any] = []
@@ -161,6 +162,9 @@ def _from_features(
         if len(ids) % 2000 == 0:
             log.tick(min(len(ids) / count, 1.0))
         ids.append(feature.id())
+        for key in keys if ids[-1] < 0 else ():
+            if not isinstance(feature[key], (int, float)):  # an unsaved feature has a stand-in such as Autogenerate
+                feature.setAttribute(key, None)
         rows.append(feature.attributes())
         if kind in (_POINT, _LINE):
             shapes.append(_point(feature, transform, name) if kind == _POINT else feature.geometry())

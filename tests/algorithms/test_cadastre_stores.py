@@ -2,7 +2,7 @@
 
 import pytest
 from pytest import approx
-from qgis.core import QgsProcessingException, QgsVectorLayer
+from qgis.core import QgsProcessingException, QgsVectorLayer, QgsVectorLayerUtils
 
 from support.parcel_sample import SAMPLE, adjusted_sample, sample_areas
 from support.postgis import postgis_server
@@ -49,6 +49,18 @@ def test_one_geopackage(tmp_path):
     path = tmp_path / "cadastre.gpkg"
     workflow(lambda name, read: f"{path}|layername={name}" if read else f"ogr:dbname='{path}' table=\"{name}\" (geom)")
     check_areas(rows_of(QgsVectorLayer(f"{path}|layername=areas")))
+
+
+def test_an_unsaved_feature_of_a_geopackage_is_moved_too(tmp_path):
+    path = tmp_path / "parcels.gpkg"
+    run("native:extractbyexpression", INPUT=SAMPLE["PARCELS"], EXPRESSION="true", OUTPUT=path, FAIL_OUTPUT=None)
+    layer = QgsVectorLayer(str(path))
+    saved, shape = len(layer), next(layer.getFeatures()).geometry()
+    assert layer.startEditing() and layer.addFeature(QgsVectorLayerUtils.createFeature(layer, shape))
+    rows = run("applyadjustment", INPUT=layer, SOLUTION=adjusted_sample()["SOLUTION"]).rows("OUTPUT")
+    layer.rollBack()
+    assert len(rows) == saved + 1 and rows[-1]["fid_1"] is None
+    assert rows[-1]["geometry"].equals(rows[0]["geometry"])
 
 
 @pytest.mark.parametrize("algorithm", ["applyadjustment", "parcelprecision"])
