@@ -138,4 +138,7 @@ def store_in_geopackage(source: str, style: styles.Style) -> str:
     if not layer.isValid():
         return "it cannot be opened again"
     style(layer)
-    return layer.saveStyleToDatabase(f"Trigpoint {style.__name__}", "Entry form", True, "") or ""
+    arguments = f"Trigpoint {style.__name__}", "Entry form", True, ""
+    if hasattr(layer, "saveStyleToDatabaseV2"):  # from QGIS 3.44, where the other is deprecated
+        return layer.saveStyleToDatabaseV2(*arguments)[1] or ""
+    return layer.saveStyleToDatabase(*arguments) or ""

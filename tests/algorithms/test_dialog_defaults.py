@@ -20,9 +20,10 @@ def arrive(project, outcome, *names):
     return layers
 
 
-def parameter(algorithm, name):
+def defaults(algorithm, name):
+    """For the dialog, and for a script. A parameter must not outlive its algorithm."""
     made = QgsApplication.processingRegistry().createAlgorithmById(f"trigpoint:{algorithm}")
-    return made.parameterDefinition(name).clone()
+    return made.parameterDefinition(name).defaultValueForGui(), made.parameterDefinition(name).defaultValue()
 
 
 def test_the_topmost_inputs_are_preselected_and_never_a_result(project):
@@ -30,9 +31,9 @@ def test_the_topmost_inputs_are_preselected_and_never_a_result(project):
     inputs = arrive(project, run("createlayers", SAMPLE=1), "STATIONS", "OBSERVATIONS")
     arrive(project, run("adjustnetwork", **inputs), "POINTS", "RESIDUALS", "ELLIPSES")
     for name, layer in inputs.items():
-        assert parameter("adjustnetwork", name).defaultValueForGui() == layer.id()
-        assert not parameter("adjustnetwork", name).defaultValue()
-    assert not parameter("planobservations", "OBSERVATIONS").defaultValueForGui()
+        assert defaults("adjustnetwork", name)[0] == layer.id()
+        assert not defaults("adjustnetwork", name)[1]
+    assert not defaults("planobservations", "OBSERVATIONS")[0]
 
 
 @pytest.mark.parametrize(("sample", "arrives"), [(1, True), (2, False)])
