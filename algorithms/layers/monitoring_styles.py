@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsMarkerLineSymbolLayer, QgsSymbol, QgsTemplatedLineSymbolLayerBase, QgsVectorLayer
+from qgis.core import QgsMarkerLineSymbolLayer, QgsSymbol, QgsVectorLayer
 
 from .styles import AMBER, GREEN, GREY, INK, RED, line, marker, set_labels, set_rules
 
@@ -10,8 +10,7 @@ _MOVED, _DOUBTFUL = "\"status\" = 'moved'", "\"status\" = 'doubtful'"
 
 
 def _arrow(colour: str, width: float) -> QgsSymbol:
-    head, symbol = QgsMarkerLineSymbolLayer(), line(colour, width)
-    head.setPlacement(QgsTemplatedLineSymbolLayerBase.Placement.LastVertex)
+    head, symbol = QgsMarkerLineSymbolLayer.create({"placement": "lastvertex"}), line(colour, width)
     head.setSubSymbol(marker("filled_arrowhead", colour, 1.5 + 5 * width, colour))
     symbol.appendSymbolLayer(head)
     return symbol
