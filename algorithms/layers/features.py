@@ -13,6 +13,8 @@ from qgis.PyQt.QtCore import QMetaType, QVariant
 
 POINTS, POINTS_Z = QgsWkbTypes.Type.Point, QgsWkbTypes.Type.PointZ
 LINES, POLYGONS, NO_GEOMETRY = QgsWkbTypes.Type.LineString, QgsWkbTypes.Type.Polygon, QgsWkbTypes.Type.NoGeometry
+# Asked for, because QGIS 3.30 renamed these, and not every version keeps the old names within a renamed enum.
+POINT_LAYER, LINE_LAYER, POLYGON_LAYER = map(QgsWkbTypes.geometryType, (POINTS, LINES, POLYGONS))
 _TYPES = {bool: "Bool", int: "LongLong", float: "Double", str: "String"}
 
 

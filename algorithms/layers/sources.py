@@ -34,10 +34,9 @@ from ...engine.formats.delimited import read_table
 from ...engine.log import Log
 from ...engine.network.table import Table
 from ..run import TABLE_FILES, Run, is_table_file
-from .features import make_field, real_crs
+from .features import LINE_LAYER, POINT_LAYER, make_field, real_crs
 from .spreadsheets import is_spreadsheet, read_sheets
 
-_POINT, _LINE = QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.LineGeometry
 # Options of a delimited text layer that only the user can know, and that are therefore respected.
 _CHOSEN = re.compile(r"useHeader=no|skipLines=[1-9]|type=regexp|encoding=(?!UTF-8|System)", re.IGNORECASE)
 
@@ -166,8 +165,8 @@ def _from_features(
             if not isinstance(feature[key], (int, float)):  # an unsaved feature has a stand-in such as Autogenerate
                 feature.setAttribute(key, None)
         rows.append(feature.attributes())
-        if kind in (_POINT, _LINE):
-            shapes.append(_point(feature, transform, name) if kind == _POINT else feature.geometry())
+        if kind in (POINT_LAYER, LINE_LAYER):
+            shapes.append(_point(feature, transform, name) if kind == POINT_LAYER else feature.geometry())
         if keep:
             kept.append(feature)
     # A selection comes in no particular order.
@@ -184,9 +183,9 @@ def _from_features(
         number if number >= 0 else last + place for place, number in enumerate(ids, 1 - sum(i >= 0 for i in ids))
     ]
     table = Table(
-        name, columns, numbers, ids=ids, lines=_Lines(shapes, numbers, transform, name) if kind == _LINE else None
+        name, columns, numbers, ids=ids, lines=_Lines(shapes, numbers, transform, name) if kind == LINE_LAYER else None
     )
-    if kind == _POINT:
+    if kind == POINT_LAYER:
         table = replace(table, points=np.array(shapes, float).reshape(-1, 3))
     return Source(table, fields, real_crs(source.sourceCrs()), kept if keep else None)
 

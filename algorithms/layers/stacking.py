@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingUtils, QgsWkbTypes
+from qgis.core import QgsProcessingUtils
 
-_TYPES = QgsWkbTypes.GeometryType
-_ORDER = (_TYPES.PointGeometry, _TYPES.LineGeometry, _TYPES.PolygonGeometry)
+from .features import LINE_LAYER, POINT_LAYER, POLYGON_LAYER
+
+_ORDER = (POINT_LAYER, LINE_LAYER, POLYGON_LAYER)
 
 
 def _depth(layer: Any) -> int:

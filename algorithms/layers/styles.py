@@ -19,11 +19,10 @@ from qgis.core import (
     QgsTextFormat,
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
-    QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
 
-from .features import real_crs
+from .features import POINT_LAYER, real_crs
 from .stacking import restack
 
 Style = Callable[[QgsVectorLayer], None]
@@ -105,9 +104,9 @@ def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression:
     look.setColor(QColor(colour))
     settings.fieldName, settings.isExpression, settings.dist = field, expression, 1.8
     settings.priority = 8 if expression else 5 if colour == INK else 3
-    if not expression and layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
+    if not expression and layer.geometryType() == POINT_LAYER:
         settings.placement = QgsPalLayerSettings.Placement.OverPoint
-        settings.quadOffset = QgsPalLayerSettings.QuadrantPosition.QuadrantAboveRight
+        settings.quadOffset = QgsPalLayerSettings.QuadrantPosition(2)  # above right, renamed in QGIS 3.26
         settings.xOffset, settings.yOffset = 1.6, -1.0
     settings.setFormat(look)
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))

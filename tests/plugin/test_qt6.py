@@ -71,6 +71,12 @@ def test_the_plugin_passes(check):
     assert check(names) == []
 
 
+def test_no_member_is_used_that_versions_in_between_may_lack():
+    """QGIS 3.26 and 3.30 renamed the members of these enums, and only later versions are known to alias them."""
+    paths = [attributes for source in SOURCES for _, attributes in qgis_names(source)]
+    assert [path for path in paths if len(path) > 2 and path[1] in ("QuadrantPosition", "GeometryType")] == []
+
+
 def test_the_checks_catch_the_old_spellings():
     names = qgis_names(
         "from qgis.core import QgsWkbTypes as W, QgsFeatureSink\n"
