@@ -7,8 +7,8 @@ from pathlib import Path
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from processing.tools.dataobjects import createContext
 from qgis import utils
-from qgis.core import Qgis, QgsApplication, QgsProject
-from qgis.PyQt.QtCore import Qt
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt.QtCore import QEvent, Qt
 
 from tools import desktop
 
@@ -66,9 +66,11 @@ def _batch(name, inputs, folder):
         for output in algorithm.destinationParameterDefinitions():
             files.append(Path(folder) / f"{name}_{len(files)}.{output.defaultFileExtension()}")
             panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[output.name()]).setValue(str(files[-1]))
-    if Qgis.QGIS_VERSION_INT < 32300:
-        dialog.loadHTMLResults = lambda *_: None  # after the runs, QGIS 3.22 fails to list any algorithm's HTML file
+    # After the runs, QGIS 3.22 and 3.44 fail to list any algorithm's HTML file.
+    dialog.loadHTMLResults = dialog.loadHtmlResults = lambda *_: None
+    dialog.show()  # QGIS 3.44 deletes a hidden dialog when its task ends
     dialog.runAlgorithm()
+    desktop.wait_until(lambda: "Batch execution completed" in desktop.log_of(dialog))  # later versions return at once
     log = desktop.log_of(dialog)
     dialog.close()
     QgsProject.instance().clear()
@@ -79,6 +81,8 @@ def session(archive, jobs, folder):
     desktop.install(archive)
     control = jobs["adjustnetwork"]
     seen = {"first": _adjust(control), "second": _adjust(control), "loaded": _presence()}
+    # Closed dialogs wait for the main loop to delete them, and on QGIS 3.44 they must not outlive their provider.
+    QgsApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     utils.unloadPlugin("trigpoint")
     seen["unloaded"] = _presence()
     QgsProject.instance().clear()
