@@ -13,6 +13,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
 from ..algorithms.base import GROUPS, ICONS, Algorithm
+from ..algorithms.layers.preselection import preselect
 from ..algorithms.libraries import LIBRARIES, advice
 from ..engine import __version__
 
@@ -50,6 +51,15 @@ class _ShippedModel(QgsProcessingModelAlgorithm):
     def groupId(self) -> str:
         """A model file has only the group's name, which would make a second group in the toolbox."""
         return self.group().lower()
+
+    def createInstance(self) -> _ShippedModel:
+        model = _ShippedModel()
+        model.loadVariant(self.toVariant())
+        model.setSourceFilePath(self.sourceFilePath())
+        for parameter in model.parameterDefinitions():
+            if parameter.name() in ("STATIONS", "OBSERVATIONS"):
+                preselect(parameter)
+        return model
 
 
 def _algorithm_classes() -> Iterator[type[Algorithm]]:

@@ -76,6 +76,16 @@ def test_any_output_may_be_skipped(name):
                 assert alike(result[key], full[key]), (skipped, key)
 
 
+def test_a_shipped_model_opens_with_the_layers_that_fit():
+    made = run("createlayers", SAMPLE=1)
+    layers = {name: made.layer(name).clone() for name in ("STATIONS", "OBSERVATIONS")}
+    QgsProject.instance().addMapLayers(list(layers.values()))
+    expected = {name: layer.id() for name, layer in layers.items()}
+    model = algorithms()["Check and adjust"].create()
+    QgsProject.instance().removeMapLayers(list(expected.values()))
+    assert {name: model.parameterDefinition(name).defaultValueForGui() for name in expected} == expected
+
+
 def add_child(model, label, algorithm, sources, outputs):
     child = QgsProcessingModelChildAlgorithm(algorithm)
     child.setChildId(label)
