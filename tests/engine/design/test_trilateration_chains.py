@@ -65,7 +65,7 @@ def test_the_triple_formulas_keep_their_promise_inside_their_range(length, end):
     for rule, percent in zip(rules_for(result), (2, 12 if end.point else 1.2)):
         error = np.abs(rule.ratios(result) - 1)[~rule.outside]
         assert f"within {percent} %" in rule.scope
-        assert round(100 * np.nanmax(error, initial=0.0), 1) <= percent
+        assert round(100 * np.fmax.reduce(error, axis=None, initial=0.0), 1) <= percent
 
 
 def test_the_mirrored_half_and_short_chains_are_outside_the_range():
