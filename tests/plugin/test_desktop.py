@@ -1,4 +1,4 @@
-"""One session in the QGIS desktop on a virtual screen, with the plugin installed from its ZIP."""
+"""One visit to the QGIS desktop on a virtual screen, with the plugin installed from its ZIP."""
 
 import pytest
 
@@ -16,7 +16,7 @@ ARRIVING = [
 def seen(archive, tmp_path_factory):
     profile, folder = Profile(tmp_path_factory.mktemp("profile")), str(tmp_path_factory.mktemp("batch"))
     work = {name: jobs()[name] for name in algorithms()}
-    return profile.desktop("support.desktop_session:session", archive=str(archive), jobs=work, folder=folder)
+    return profile.desktop("support.desktop_visit:visit", archive=str(archive), jobs=work, folder=folder)
 
 
 @pytest.mark.parametrize(("run", "copies"), [("first", 1), ("second", 2), ("reloaded", 1)])

@@ -77,7 +77,7 @@ def _batch(name, inputs, folder):
     return {"missing": [path.name for path in files if not path.exists()], "log": log}
 
 
-def session(archive, jobs, folder):
+def visit(archive, jobs, folder):
     desktop.install(archive)
     control = jobs["adjustnetwork"]
     seen = {"first": _adjust(control), "second": _adjust(control), "loaded": _presence()}
