@@ -76,7 +76,7 @@ def line_precision(solution: Solution, a: np.ndarray, b: np.ndarray, log: Log) -
     vector = xyz[b] - xyz[a]
     length = np.hypot(vector[:, 0], vector[:, 1])
     length[length < 1e-9] = np.nan
-    bearing = np.where(np.isnan(length), np.nan, np.arctan2(vector[:, 0], vector[:, 1]) % math.tau)
+    bearing = np.where(np.isnan(length), np.nan, np.nan_to_num(np.arctan2(vector[:, 0], vector[:, 1])) % math.tau)
 
     points = np.nan_to_num(solution.point_covariances()) * solution.variance_factor
     apart = points[a] + points[b]

@@ -4,6 +4,7 @@ Times are wall-clock, the least of `--repeat` runs. CHOLMOD is timed where sciki
 """
 
 import argparse
+import compileall
 import importlib.util
 import json
 import os
@@ -39,6 +40,7 @@ class Bench:
         self.profile = Profile(folder / "profile")
         (self.profile.plugins / "trigpoint").symlink_to(conftest.ROOT)
         self.profile.enable("trigpoint")
+        compileall.compile_dir(conftest.ROOT / "engine", quiet=2)  # as any first run does
 
     def measure(self, *command, environment=None, once=False):
         """Seconds, gigabytes and what was printed."""
@@ -99,6 +101,9 @@ def gama(bench):
         REPORT="report.html",
         SOLUTION="solution.npz",
     )
+    write_tables(grid(4900)[0], bench.folder)
+    files = {**layers, "REPORT": "report.html", "SOLUTION": "solution.npz"}
+    from_tables = bench.qgis("adjustnetwork", STATIONS="stations.csv", OBSERVATIONS="observations.csv", **files)
     theirs = None
     if bench.options.gama:
         theirs = bench.measure(
@@ -109,7 +114,8 @@ def gama(bench):
     rows = {
         "gama-local": theirs,
         "trigpoint adjust": ours,
-        "qgis_process, all outputs": adjusted,
+        "qgis_process from CSV, all outputs": from_tables,
+        "qgis_process from the imported layers, all outputs": adjusted,
         "the same with the import": both,
     }
     for name, figures in rows.items():
