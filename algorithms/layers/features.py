@@ -41,7 +41,10 @@ def cells(column: Any) -> list[Any]:
         values = column.astype(object)
         values[~(abs(column) < math.inf)] = None
         return values.tolist()
-    return [cell if type(cell) is str else _plain(cell) for cell in column] if kind == "O" else column.tolist()
+    if kind != "O":
+        return column.tolist()
+    plain = set(map(type, column)) <= {str, bool, int, type(None)}
+    return list(column) if plain else [cell if cell is None else _plain(cell) for cell in column]
 
 
 def _plain(cell: Any) -> Any:

@@ -37,6 +37,8 @@ from ..run import TABLE_FILES, Run, is_table_file
 from .features import LINE_LAYER, POINT_LAYER, make_field, real_crs
 from .spreadsheets import is_spreadsheet, read_sheets
 
+_UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+_MANY = 5000  # features
 # Options of a delimited text layer that only the user can know, and that are therefore respected.
 _CHOSEN = re.compile(r"useHeader=no|skipLines=[1-9]|type=regexp|encoding=(?!UTF-8|System)", re.IGNORECASE)
 
@@ -155,16 +157,16 @@ def _from_features(
     rows: list[Any] = []
     shapes: list[Any] = []
     kept: list[Any] = []
-    for feature in source.getFeatures(
-        QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    ):
+    fields = source.fields()
+    filled = _filled_fields(source) if count > _MANY else list(range(len(fields)))
+    for feature in source.getFeatures(QgsFeatureRequest(), _UNCHECKED):
         if len(ids) % 2000 == 0:
             log.tick(min(len(ids) / count, 1.0))
         ids.append(feature.id())
         for key in keys if ids[-1] < 0 else ():
             if not isinstance(feature[key], (int, float)):  # an unsaved feature has a stand-in such as Autogenerate
                 feature.setAttribute(key, None)
-        rows.append(feature.attributes())
+        rows.append(list(map(feature.attribute, filled)))
         if kind in (POINT_LAYER, LINE_LAYER):
             shapes.append(_point(feature, transform, name) if kind == POINT_LAYER else feature.geometry())
         if keep:
@@ -174,10 +176,8 @@ def _from_features(
     if order != list(range(len(ids))):
         ids = [ids[i] for i in order]
         rows, shapes, kept = ([part[i] for i in order] if part else part for part in (rows, shapes, kept))
-    fields = source.fields()
-    columns = {
-        field: _without_nulls(cells) for field, cells in zip(fields.names(), zip(*rows) if rows else [()] * len(fields))
-    }
+    read = dict(zip(filled, zip(*rows)))
+    columns = {field: _without_nulls(read.get(i, (None,) * len(ids))) for i, field in enumerate(fields.names())}
     last = max([0, *ids])
     numbers = [
         number if number >= 0 else last + place for place, number in enumerate(ids, 1 - sum(i >= 0 for i in ids))
@@ -190,8 +190,28 @@ def _from_features(
     return Source(table, fields, real_crs(source.sourceCrs()), kept if keep else None)
 
 
+def _filled_fields(source: Any) -> list[int]:
+    """All but those that are NULL throughout. Such fields are common, and a NULL is slow to bring into Python."""
+    names = source.fields().names()
+    first = [
+        _without_nulls(row.attributes()) for row in source.getFeatures(QgsFeatureRequest().setLimit(100), _UNCHECKED)
+    ]
+    empty = [i for i in range(len(names)) if all(row[i] is None for row in first)]
+    test = " OR ".join(f"{QgsExpression.quotedColumnRef(names[i])} IS NOT NULL" for i in empty)
+    request = QgsFeatureRequest().setFilterExpression(test)
+    if (
+        not empty
+        or QgsExpression(test).hasParserError()
+        or next(source.getFeatures(request, _UNCHECKED), None) is not None
+    ):
+        empty = []
+    return [i for i in range(len(names)) if i not in empty]
+
+
 def _without_nulls(cells: Sequence[Any]) -> Sequence[Any]:
     """NULL is a QVariant on Qt 5 and None on Qt 6."""
+    if not any(issubclass(kind, QVariant) for kind in set(map(type, cells))):
+        return cells
     return [None if isinstance(cell, QVariant) else cell for cell in cells]
 
 

@@ -206,11 +206,12 @@ class _Reader:
 
     def _sighting(self, attributes: Attributes) -> None:
         kind, get = TYPES[self._path[-1]], attributes.get
-        at = self._id(get("from") or self._station, "from")
+        written = get("from") or self._station
+        at = self._ids.get(written) or self._id(written, "from")
         if kind == "angle":
             back, to = self._id(get("bs") or get("to"), "bs"), self._id(get("fs") or get("rs"), "fs")
         else:
-            back, to = "", self._id(get("to"), "to")
+            back, to = "", self._ids.get(get("to", "")) or self._id(get("to"), "to")
         sd, factor, hi, ht = optional(attributes, "stdev"), 1.0, None, None
         if kind in _DEFAULTS:
             value, factor = angle(get("val", ""))

@@ -158,6 +158,14 @@ def test_selected_features_only_and_more_layers():
     assert_at_truth(outcome)
 
 
+@pytest.mark.parametrize("last", [None, "no"])
+def test_a_field_that_is_filled_only_far_down_a_large_layer(last):
+    rows = [{"from": "A", "to": "B", "dh": 1.0, "enabled": None} for _ in range(5100)]
+    rows[-1].update(dh=52.0, enabled=last)
+    outcome = adjust(make_layer([{"name": "A", "height": 0.0, "role": "fixed"}]), make_layer(rows), RESIDUALS=None)
+    assert outcome.by("POINTS")["B"]["height"] == pytest.approx(1.0 if last else 1.01)
+
+
 def test_field_overrides_fixed_where_and_crs_for_a_table(tmp_path):
     rows = [f"{name};{y};{x};{'TP' if name in 'ABC' else ''}" for name, (x, y) in POINTS.items()]
     (tmp_path / "list.csv").write_text("\n".join(["Nr;X;Y;code", *rows]), encoding="utf-16")

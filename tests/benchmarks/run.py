@@ -91,6 +91,7 @@ def heading(*cells):
 def gama(bench):
     (bench.folder / "grid.gkf").write_text(export_gama(grid(4900)[0], Settings(), Log()))
     ours = bench.command("grid.gkf", "-o", "out")
+    bare = bench.command("grid.gkf")
     imported = bench.qgis("importsurvey", INPUT="grid.gkf", STATIONS="stations.gpkg", OBSERVATIONS="observations.gpkg")
     layers = {name: f"{name}_out.gpkg" for name in ("POINTS", "ELLIPSES", "RELATIVE_ELLIPSES", "RESIDUALS")}
     adjusted = bench.qgis(
@@ -113,7 +114,8 @@ def gama(bench):
     both = (imported[0] + adjusted[0], max(imported[1], adjusted[1]))
     rows = {
         "gama-local": theirs,
-        "trigpoint adjust": ours,
+        "trigpoint adjust, the points": bare,
+        "trigpoint adjust, all outputs": ours,
         "qgis_process from CSV, all outputs": from_tables,
         "qgis_process from the imported layers, all outputs": adjusted,
         "the same with the import": both,
