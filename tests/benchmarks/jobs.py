@@ -2,6 +2,7 @@
 
 import json
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,15 +11,23 @@ import numpy as np
 
 sys.path[:0] = [str(Path(__file__).parents[1]), str(Path(__file__).parent)]
 import conftest  # noqa: E402, F401  (makes the checkout importable)
-from shapes import SHAPES, grid  # noqa: E402
+from shapes import SHAPES, grid, write_tables  # noqa: E402
 
 from trigpoint.engine.adjustment.control import prepare  # noqa: E402
 from trigpoint.engine.adjustment.equations import initial_state, linearise, make_equations  # noqa: E402
+from trigpoint.engine.adjustment.estimator import estimate  # noqa: E402
 from trigpoint.engine.adjustment.settings import Blunders, Settings  # noqa: E402
+from trigpoint.engine.adjustment.storage import solution_bytes  # noqa: E402
 from trigpoint.engine.adjustment.unknowns import find_unknowns  # noqa: E402
 from trigpoint.engine.adjustment.weighting import scale_rows  # noqa: E402
+from trigpoint.engine.approximate.start import starting_coordinates  # noqa: E402
+from trigpoint.engine.formats.delimited import read_table  # noqa: E402
 from trigpoint.engine.log import Log  # noqa: E402
-from trigpoint.engine.pipeline import adjust  # noqa: E402
+from trigpoint.engine.pipeline import adjust, assess  # noqa: E402
+from trigpoint.engine.reading.network import read_network  # noqa: E402
+from trigpoint.engine.report.adjustment import adjustment_report  # noqa: E402
+from trigpoint.engine.report.csv_file import csv_text  # noqa: E402
+from trigpoint.engine.report.sheets import points_sheet, residuals_sheet  # noqa: E402
 from trigpoint.engine.solver.cholesky import factorise  # noqa: E402
 from trigpoint.engine.solver.inverse import selected_inverse  # noqa: E402
 from trigpoint.engine.solver.structure import analyse  # noqa: E402
@@ -98,6 +107,31 @@ def engine(count, shape="grid", start="rough"):
             np.abs(solution.xyz - truth) / np.fmax(np.einsum("nii->ni", result.covariances), 1e-12) ** 0.5
         ),
     )
+
+
+def stages(count, shape):
+    """From tables without starting coordinates to every output of the command."""
+    log = Log()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_tables(SHAPES[shape](count, None)[0], folder)
+        with timed("Parse"):
+            stations, observations = (read_table(folder / f"{name}.csv", log) for name in ("stations", "observations"))
+            pairs = read_table(folder / "correlations.csv", log) if shape == "hubs" else None
+    with timed("Check"):
+        network = prepare(read_network(stations, [observations], pairs), False, log)
+    with timed("Start"):
+        start = starting_coordinates(network, log)
+    with timed("Iterate"):
+        solution = estimate(network, Settings(), start, log)
+    with timed("Invert"):
+        solution.covariance.selected()
+    with timed("Tests"):
+        result = assess(solution, log)
+    with timed("Tables"):
+        csv_text(points_sheet(result)), csv_text(residuals_sheet(result)), solution_bytes(solution)
+    with timed("Report"):
+        adjustment_report(result, 1000, log)
 
 
 def blunders(count, planted=50):

@@ -176,6 +176,13 @@ def shapes(bench):
         show(name, *figures, figures[2] / figures[0], figures[3] / figures[1], size)
 
 
+def stages(bench):
+    rows = {name: bench.job("stages", 20_000, name) for name in SHAPES}
+    heading("20,000 stations, seconds", *[stage.replace("memory", "GB") for stage in rows["grid"]])
+    for name, figures in rows.items():
+        show(name, *figures.values())
+
+
 def blunders(bench):
     figures = bench.job("blunders", 10_000)
     heading("10,000 stations", "Plain, s", "With removal, s", "Times", "Planted found", "Others removed")
@@ -202,7 +209,7 @@ def million(bench):
 
 
 def main():
-    parts = {part.__name__: part for part in (gama, solver, qgis, shapes, blunders, million)}
+    parts = {part.__name__: part for part in (gama, solver, qgis, shapes, stages, blunders, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all but the last"
