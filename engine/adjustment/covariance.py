@@ -34,8 +34,8 @@ class Covariance:
             self.cache["inverse"] = selected_inverse(self.factor, (log or Log()).tick)
         return self.cache["inverse"]
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
-        return self.factor.solve(vectors) + self.left @ (self.right.T @ vectors)
+    def times(self, vectors: np.ndarray, log: Log | None = None) -> np.ndarray:
+        return self.factor.solve(vectors, (log or Log()).tick) + self.left @ (self.right.T @ vectors)
 
     def entries(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """For unknowns of one station or of one observation. An index of -1 gives zero."""
@@ -88,7 +88,7 @@ class Covariance:
         for start in range(0, rows.size, 16):
             log.tick(0.8 + 0.2 * start / rows.size)
             gradients = functions[rows[start : start + 16]].toarray().T
-            result[rows[start : start + 16]] = (gradients * self.times(gradients)).sum(axis=0)
+            result[rows[start : start + 16]] = (gradients * self.times(gradients, log.part(0.8, 0.8))).sum(axis=0)
         return np.maximum(result, 0.0)
 
     def _widened(self, functions: csr_matrix, log: Log) -> Covariance:

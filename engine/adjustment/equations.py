@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..geodesy.reduction import Earth, seen_vector
+from ..log import Log
 from ..network.kinds import HEIGHT, KINDS, PLAN, Kind, Space
 from ..network.model import Network
 from ..network.units import wrap
@@ -44,10 +45,12 @@ class Equations:
     batches: tuple[Batch, ...]
     observed: np.ndarray
     angular: np.ndarray
+    log: Log  # for cancelling between batches
 
     def spans(self) -> Iterator[tuple[Batch, slice]]:
         start = 0
         for batch in self.batches:
+            self.log.tick()
             yield batch, slice(start, start + batch.rows.size)
             start += batch.rows.size
 
@@ -64,7 +67,7 @@ class Curvature:
     offset: np.ndarray
 
 
-def make_equations(network: Network, rows: np.ndarray) -> Equations:
+def make_equations(network: Network, rows: np.ndarray, log: Log | None = None) -> Equations:
     o = network.observations
     rows = rows[np.argsort(o.kind[rows], kind="stable")]
     bits = shared_extras(network)
@@ -85,7 +88,7 @@ def make_equations(network: Network, rows: np.ndarray) -> Equations:
                     bits[some, None] & np.array(EXTRAS, np.int8) > 0 if shared else None,
                 )
             )
-    return Equations(network, rows, tuple(batches), o.value[rows], o.angular[rows])
+    return Equations(network, rows, tuple(batches), o.value[rows], o.angular[rows], log or Log())
 
 
 def curvature_of(equations: Equations, earth: Earth | None, xyz: np.ndarray) -> Curvature | None:

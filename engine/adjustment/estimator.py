@@ -67,7 +67,7 @@ def estimate(
 ) -> Solution:
     """Adjusts a prepared network from coordinates, or from a solution of the same stations and rows."""
     with one_blas_thread():
-        problem, state, structure = _set_up(network, settings, start, None)
+        problem, state, structure = _set_up(network, settings, start, None, log)
         curvature, refreshed, last_move, last = None, None, math.inf, None
         reach = np.fmax.reduce(sight_lengths(network, state.xyz, problem.equations.rows), initial=0.0) / EARTH_RADIUS
         for iteration in range(most_iterations):
@@ -101,7 +101,7 @@ def evaluate(
 ) -> Solution:
     """The precision at given values, which stay as they are: for a design, or a solution that was stored."""
     with one_blas_thread():
-        problem, state, _ = _set_up(network, settings, start, reference)
+        problem, state, _ = _set_up(network, settings, start, reference, log)
         last, _ = _linearised(problem, state, _curvature(problem, state), None, None, None, 0, log)
         return _finish(problem, state, last, 0, log)
 
@@ -123,11 +123,11 @@ def longest_sights(network: Network, xyz: np.ndarray, rows: np.ndarray) -> np.nd
 
 
 def _set_up(
-    network: Network, settings: Settings, start: np.ndarray | State | Solution, reference: np.ndarray | None
+    network: Network, settings: Settings, start: np.ndarray | State | Solution, reference: np.ndarray | None, log: Log
 ) -> tuple[_Problem, State, Structure | None]:
     o = network.observations
     unknowns = find_unknowns(network)
-    equations = make_equations(network, np.flatnonzero(o.enabled))
+    equations = make_equations(network, np.flatnonzero(o.enabled), log.part(0, 0))
     structure = None
     if isinstance(start, Solution):
         state, reference = start.state, start.reference
@@ -146,6 +146,7 @@ def _set_up(
     _refuse_coincident(network, state.xyz, equations.rows)
     if reference is None:
         reference = np.where(np.isnan(given), state.xyz, given)
+    log.tick()
     loose = loose_pieces(network, unknowns, state.xyz)
     held = np.flatnonzero(o.held[equations.rows])
     return _Problem(network, settings, unknowns, equations, loose, held, reference), state, structure
@@ -232,7 +233,7 @@ def _advance(problem: _Problem, state: State, last: _Pass, tries: int = 12) -> t
     shifted = np.zeros(unknowns.count)
     shifted[index[index >= 0]] = (state.xyz - problem.reference)[index >= 0]
     misfit = last.weighting.whiten(last.residual)
-    step, pull = last.normals.step(misfit, shifted)
+    step, pull = last.normals.step(misfit, shifted, equations.log)
     moves = unknowns.moves(step)
 
     def merit(white: np.ndarray) -> float:

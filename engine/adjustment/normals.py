@@ -36,9 +36,9 @@ class Normals:
     conditions: np.ndarray  # scaled so that conditions' · motions is the identity
     inaccuracy: float  # relative error of the variance in the weakest direction
 
-    def step(self, misfit: np.ndarray, shifted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def step(self, misfit: np.ndarray, shifted: np.ndarray, log: Log) -> tuple[np.ndarray, np.ndarray]:
         """The correction for whitened residuals and the shifts so far, and the pull of each held row."""
-        step = self.covariance.factor.solve(self.design.T @ -misfit)
+        step = self.covariance.factor.solve(self.design.T @ -misfit, log.tick)
         unmet = self.mixing.T @ (self.design[self.held] @ step + misfit[self.held])
         step -= self.bound @ unmet
         return step - self.motions @ (self.conditions.T @ (step + shifted)), self.mixing @ unmet
@@ -54,7 +54,13 @@ def order_unknowns(
     station, axis = np.nonzero(unknowns.coordinate >= 0)
     own = (np.ones(station.size, bool), (station, unknowns.coordinate[station, axis]))
     rows = vstack([rows, csr_matrix(own, (len(xyz), unknowns.count))], format="csr")
-    structure = analyse(rows.T.tocsr() @ rows, unknowns.node, _positions(unknowns, xyz), log.tick)
+    log.tick()
+    columns = rows.T.tocsr()
+    log.tick()
+    pattern = columns @ rows
+    del rows, columns
+    log.tick()
+    structure = analyse(pattern, unknowns.node, _positions(unknowns, xyz), log.tick)
     needed = structure.memory + 60 * design.nnz + 32 * held * (unknowns.count + held)
     available = installed_memory()
     if available and needed > available:
@@ -82,7 +88,10 @@ def form_normals(
     log: Log,
 ) -> Normals:
     """`design` is whitened; `held` lists its rows that are met exactly."""
-    normal = design.T.tocsr() @ design
+    columns = design.T.tocsr()
+    log.tick(0.05)
+    normal = columns @ design
+    del columns
     log.tick(0.15)
     # A station's pivots are judged by its best-determined axis, or the test would depend on where north is.
     scale = normal.diagonal()

@@ -68,7 +68,9 @@ def check_control(solution: Solution, log: Log) -> ControlTest | None:
     station, axis, columns, own = station[chosen], axis[chosen], columns[:, chosen], size[station[chosen]]
     log.tick(0.3)
     coupling = (weighting.whiten_rows(solution.design).T @ columns).tocsc()
-    normal = (columns.T @ columns).toarray() - coupling.T @ solution.covariance.times(coupling.toarray())
+    normal = (columns.T @ columns).toarray() - coupling.T @ solution.covariance.times(
+        coupling.toarray(), log.part(0.3, 1)
+    )
     normal, force = normal / np.outer(own, own), force[chosen] / own
     level = 1 - solution.settings.confidence
     constraints, gain, _ = _released(normal, force, solution.dof)

@@ -65,8 +65,11 @@ def reliability_of(solution: Solution, log: Log, effects: bool = True) -> Reliab
     mdb = test.detectable * sd_blunder
     everywhere = rows.size * solution.unknowns.count <= _EVERY_STATION and solution.unknowns.count <= 3000
     effect = np.full(rows.size, np.nan)
+    log.tick(0.9)
     if effects:
         effect = (_anywhere(solution, pull) if everywhere else _nearby(solution, pull, spread)) * mdb / variance
+
+    log.tick(1.0)
 
     def full(values: np.ndarray) -> np.ndarray:
         result = np.full(len(o), np.nan)

@@ -22,7 +22,7 @@ class Factor:
     collapsed: np.ndarray  # unknowns whose pivot vanished; each was pinned so that the rest could go on
     least_pivot: float  # as a share of its diagonal
 
-    def solve(self, right: np.ndarray) -> np.ndarray:
+    def solve(self, right: np.ndarray, tick: Tick = no_tick) -> np.ndarray:
         """For one right-hand side, or several as columns."""
         if not right.size:
             return np.zeros(right.shape)
@@ -30,13 +30,17 @@ class Factor:
         pairs = list(zip(self.structure.fronts, self.panels))
         # Rows of a C array are columns of its transpose, which BLAS takes without a copy.
         with one_blas_thread():
-            for front, (triangle, below) in pairs:
+            for index, (front, (triangle, below)) in enumerate(pairs, 1):
+                if index % 2048 == 0:
+                    tick(0.0)
                 own = x[front.first : front.last].T
                 if own.any():
                     own[:] = dtrsm(1.0, triangle, own, 1, 1, 1)
                     if below.size:
                         x[front.boundary] -= dgemm(1.0, own, below, trans_b=1).T
-            for front, (triangle, below) in reversed(pairs):
+            for index, (front, (triangle, below)) in enumerate(reversed(pairs), 1):
+                if index % 2048 == 0:
+                    tick(0.5)
                 own = x[front.first : front.last].T
                 if below.size:
                     own -= dgemm(1.0, x[front.boundary].T, below)
