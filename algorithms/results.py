@@ -86,8 +86,7 @@ def write_results(
 ) -> dict[str, Any]:
     """Returns the output values. `title` and `extra` sections are for the report."""
     solution, outputs = result.solution, run.outputs
-    good, sentences = verdict_of(result)
-    (run.feedback.pushWarning if good is False else run.feedback.pushInfo)(" ".join(sentences))
+    run.tell(*verdict_of(result))
     run.feedback.pushInfo(precision_basis(result.solution))
     crs, scale = crs_of(solution.network.frame.crs), sheets.ellipse_scale(result, run.number("ELLIPSE_SCALE"))
     size = f"{100 * solution.settings.confidence:g} % ×{scale:.10g}"

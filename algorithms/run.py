@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,10 @@ class Run:
     def given(self, name: str) -> bool:
         value = self.parameters.get(name)
         return not (value is None or value in ("", []) or (hasattr(value, "isNull") and value.isNull()))
+
+    def tell(self, good: bool | None, sentences: Sequence[str]) -> None:
+        """A verdict, as a warning if it is bad. It stays out of the log, since the report opens with it."""
+        (self.feedback.pushWarning if good is False else self.feedback.pushInfo)(" ".join(sentences))
 
     def number(self, name: str) -> float:
         return self.algorithm.parameterAsDouble(self.parameters, name, self.context)

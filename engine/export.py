@@ -11,7 +11,7 @@ from scipy.sparse import csr_matrix, diags, identity, triu
 from .adjustment.control import control_rows
 from .adjustment.settings import Settings
 from .adjustment.solution import Solution
-from .adjustment.unknowns import EXTRAS, shared_extras
+from .adjustment.unknowns import EXTRAS, extra_names, shared_extras
 from .errors import InputError, TrigpointError, listing
 from .formats.gama_writer import write_gama
 from .formats.survey import CorrelationRow, ObservationRow, StationRow, Survey
@@ -165,9 +165,7 @@ def _survey(network: Network, settings: Settings) -> Survey:
     names = np.append(stations.name, "")
     types = np.array([kind.name for kind in KINDS], object)[o.kind]
     types[is_kind(o.kind, "true_azimuth")] = "azimuth"
-    unknowns = [
-        " ".join(str(extra.name).lower() for extra in EXTRAS if bits & extra) for bits in range(sum(EXTRAS) + 1)
-    ]
+    unknowns = extra_names()
     columns = (
         *(types, names[o.at], names[o.to], names[o.back]),
         *_cells(np.array([o.value / units.value_size(o.angular), o.sd / units.small_size(o.angular)])),

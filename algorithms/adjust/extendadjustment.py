@@ -124,8 +124,7 @@ class ExtendAdjustment(Algorithm):
             blunders=Blunders(run.choice("BLUNDERS")),
         )
         extension = extend(old, network, settings, run.log.part(0.15, 0.7))
-        good, sentences = prediction_verdict(extension)
-        (run.feedback.pushWarning if good is False else run.feedback.pushInfo)(" ".join(sentences))
+        run.tell(*prediction_verdict(extension))
         if run.outputs.wanted("PREDICTIONS"):
             sheet, types = predictions_sheet(extension), {"passed": bool}
             run.outputs.layer("PREDICTIONS", sheet.columns, sheet.geometry, LINES, crs, predictions_style, "", types)

@@ -107,7 +107,7 @@ class CheckMisclosures(Algorithm):
         factor, grade = run.number("TOLERANCE_FACTOR"), _survey_class(run, given.network.units)
         check = check_misclosures(given.network, given.settings, run.log.part(0.15, 0.75), factor, grade)
         good, sentences = verdict_of(check)
-        (run.feedback.pushInfo if good else run.feedback.pushWarning)(" ".join(sentences))
+        run.tell(bool(good), sentences)
         if run.outputs.wanted("MISCLOSURES"):
             _write_layer(run, check)
         run.outputs.file("REPORT", lambda: misclosures_report(check, run.log))

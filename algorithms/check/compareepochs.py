@@ -102,8 +102,7 @@ class CompareEpochs(Algorithm):
             run.choice("TEST_LEVEL") == 1,
         )
         comparison = compare_epochs(before, after, options, run.log.part(0.1, 0.9))
-        good, sentences = report.comparison_verdict(comparison)
-        (run.feedback.pushWarning if good is False else run.feedback.pushInfo)(" ".join(sentences))
+        run.tell(*report.comparison_verdict(comparison))
 
         crs, scale = crs_of(before.network.frame.crs), report.arrow_scale(comparison, run.number("ELLIPSE_SCALE"))
         arrows = f"{'Height changes' if report.heights_only(comparison) else 'Displacements'} ×{scale:.10g}"

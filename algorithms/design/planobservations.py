@@ -162,7 +162,7 @@ class PlanObservations(Algorithm):
         plan = plan_observations(
             candidates, given.settings, goal, log.part(0.25, 0.9), run.number("SETUP_COST"), purchase
         )
-        (run.feedback.pushInfo if plan.met else run.feedback.pushWarning)(" ".join(plan_sentences(plan)))
+        run.tell(bool(plan.met), plan_sentences(plan))
 
         warn_of_output_units(run, "DESIGN")
         for name, sheet, kind, style in (

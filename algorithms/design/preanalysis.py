@@ -105,7 +105,7 @@ class Preanalysis(Algorithm):
         if target is not None:
             need = instrument_needed(solution, target * MM, log.part(0.65, 0.7))
             sections.insert(0, report.need_section(solution, need))
-            (run.feedback.pushInfo if need.met else run.feedback.pushWarning)(" ".join(report.need_sentences(need)))
+            run.tell(bool(need.met), report.need_sentences(need))
         if comparison:
             sections.append(report.comparison_section(comparison))
         sheet, crs = report.comparison_sheet(comparison), crs_of(solution.network.frame.crs)

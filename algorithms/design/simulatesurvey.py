@@ -56,8 +56,7 @@ class SimulateSurvey(Algorithm):
         network, log = given.network, run.log
         settings = replace(given.settings, confidence=run.number("CONFIDENCE") / 100)
         simulation = simulate(network, settings, run.integer("SEED"), run.integer("RUNS"), log.part(0.2, 0.9))
-        tell = run.feedback.pushWarning if simulation.agrees is False else run.feedback.pushInfo
-        tell(" ".join(report.simulation_sentences(simulation)))
+        run.tell(simulation.agrees, report.simulation_sentences(simulation))
         warn_of_output_units(run, "OUTPUT")
         for name, sheet, kind, style in (
             ("OUTPUT", report.simulated_sheet(simulation, set_names(network, tables)), LINES, observations_style),

@@ -13,7 +13,7 @@ from ..log import Log
 from ..network.kinds import HEIGHT, KINDS, PLAN, Kind, Space
 from ..network.model import Network
 from ..network.units import wrap
-from .unknowns import EXTRAS, State, Unknowns, shared_extras
+from .unknowns import EXTRAS, State, Unknowns, plain_state, shared_extras
 
 _BATCH = 50_000  # rows at a time, so that the temporaries stay in the cache
 
@@ -189,7 +189,7 @@ def initial_state(equations: Equations, xyz: np.ndarray) -> State:
     """Orientations and swings that suit these coordinates."""
     network = equations.network
     o = network.observations
-    state = State(xyz, np.zeros(o.set.max(initial=-1) + 1), np.zeros((len(network.groups), len(EXTRAS))))
+    state = plain_state(network, xyz)
     misfit = np.nan_to_num(equations.residuals(compute(equations, state, None)))
     rows = equations.rows
     oriented = o.set[rows] >= 0

@@ -45,6 +45,11 @@ class Solution:
         return self.state.xyz
 
     @property
+    def misfit(self) -> np.ndarray:
+        """The residuals in the order of `rows`. A held row's is rounding, and counts as zero."""
+        return np.where(self.network.observations.held[self.rows], 0.0, self.residual[self.rows])
+
+    @property
     def is_design(self) -> bool:
         return math.isnan(self.pvv)
 

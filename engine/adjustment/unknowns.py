@@ -54,6 +54,17 @@ class Unknowns:
         return all(np.array_equal(getattr(self, part), getattr(other, part)) for part in parts)
 
 
+def plain_state(network: Network, xyz: np.ndarray) -> State:
+    """With every orientation and extra unknown at zero."""
+    o = network.observations
+    return State(xyz, np.zeros(o.set.max(initial=-1) + 1), np.zeros((len(network.groups), len(EXTRAS))))
+
+
+def extra_names() -> list[str]:
+    """The text of the field `unknowns`, for each combination of Extra bits."""
+    return [" ".join(str(extra.name).lower() for extra in EXTRAS if bits & extra) for bits in range(sum(EXTRAS) + 1)]
+
+
 def shared_extras(network: Network) -> np.ndarray:
     """The Extra bits of each observation that its type can have."""
     return network.observations.extras & _ALLOWED[network.observations.kind].astype(np.int8)

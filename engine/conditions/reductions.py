@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..adjustment.equations import compute, curvature_of, make_equations
-from ..adjustment.unknowns import EXTRAS, State
+from ..adjustment.unknowns import plain_state
 from ..geodesy.reduction import Earth, Reduction, earth_at, seen_vector
 from ..network.kinds import CODE, KINDS, Space, is_kind
 from ..network.model import Network
@@ -29,7 +29,7 @@ def reductions_at(network: Network, xyz: np.ndarray, reduction: Reduction) -> Re
     o = network.observations
     earth = earth_at(network, xyz, reduction)
     equations = make_equations(network, np.flatnonzero(o.enabled))
-    state = State(xyz, np.zeros(o.set.max(initial=-1) + 1), np.zeros((len(network.groups), len(EXTRAS))))
+    state = plain_state(network, xyz)
     computed, flat = np.ones(len(o)), np.ones(len(o))
     computed[equations.rows] = compute(equations, state, curvature_of(equations, earth, xyz))
     flat[equations.rows] = compute(equations, state, None)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..adjustment.control import prepare
 from ..adjustment.settings import Settings
-from ..adjustment.unknowns import EXTRAS
+from ..adjustment.unknowns import extra_names
 from ..approximate.start import known_coordinates, starting_coordinates
 from ..errors import AmbiguityError, InputError, NetworkError, listing
 from ..log import Log
@@ -99,7 +99,7 @@ def observation_columns(network: Network, rows: np.ndarray, sd: np.ndarray, sets
     o, units = network.observations, network.units
     name = np.array([*network.stations.name, None], object)
     raised = np.array([kind.raised for kind in KINDS])[o.kind[rows]]
-    extras = [" ".join(str(extra.name).lower() for extra in EXTRAS if bits & extra) or None for bits in range(8)]
+    extras = [names or None for names in extra_names()]
     sets = distinct_set_names(network, sets)[rows]
     return {
         "obs": o.label[rows],

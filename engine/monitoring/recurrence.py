@@ -59,7 +59,7 @@ def predict(joint: Solution, rows: np.ndarray, watched: np.ndarray, log: Log) ->
     place[joint.rows] = np.arange(joint.rows.size)
     place, weighting = place[rows], joint.weighting
     sd, live = weighting.sd[place], ~o.held[rows]
-    residual = np.where(o.held[joint.rows], 0.0, joint.residual[joint.rows])
+    residual = joint.misfit
     left = absorbed(joint, residual)[0]
     weights = diags(sd * live) @ weighting.matrix()[place]
     pull = (weights @ joint.design).tocsr()

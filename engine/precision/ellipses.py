@@ -21,6 +21,9 @@ class Ellipses:
     minor: np.ndarray
     bearing: np.ndarray
 
+    def take(self, rows: np.ndarray) -> Ellipses:
+        return Ellipses(self.major[rows], self.minor[rows], self.bearing[rows])
+
 
 def ellipses_of(covariances: np.ndarray) -> Ellipses:
     """From (n, 2, 2) or (n, 3, 3) covariances in the order east, north."""

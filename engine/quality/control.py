@@ -30,6 +30,10 @@ class StationTest:
     sigma0_without: float
 
     @property
+    def distance(self) -> float:
+        return float(np.nansum(self.shift**2)) ** 0.5
+
+    @property
     def failed(self) -> bool:
         return self.statistic > self.critical
 
@@ -49,6 +53,10 @@ class ControlTest:
     def passed(self) -> bool:
         return self.statistic <= self.critical
 
+    def strains(self, solution: Solution) -> bool:
+        """Whether a failure matters: not where the misfit is within the sds anyway. Estimated ones give about 1."""
+        return not self.passed and solution.sigma0 > 0.99
+
 
 def check_control(solution: Solution, log: Log) -> ControlTest | None:
     """None where the control is no more than a datum."""
@@ -60,7 +68,7 @@ def check_control(solution: Solution, log: Log) -> ControlTest | None:
     station, axis = np.nonzero(fixed)
     weighting = solution.weighting
     columns = weighting.whiten_rows(_derivatives(solution, fixed)).tocsc()
-    force = columns.T @ weighting.whiten(np.where(o.held[solution.rows], 0.0, solution.residual[solution.rows]))
+    force = columns.T @ weighting.whiten(solution.misfit)
     own = np.sqrt(np.maximum(np.asarray(columns.multiply(columns).sum(axis=0)).ravel(), 1e-300))
     strain, size = np.bincount(station, (force / own) ** 2), np.bincount(station, own**2) ** 0.5
     most = max(4, min(200, int(_WORK / 3 / solution.rows.size)))
@@ -136,8 +144,7 @@ def check_reduction(solution: Solution, log: Log) -> None:
     other = equations.residuals(compute(equations, solution.state, curvature_of(equations, earth, solution.xyz)))
     residual = solution.residual[solution.rows]
     change = np.where(in_space(o.kind[solution.rows], Space.GEOCENTRIC), 0.0, other - residual)
-    residual = np.where(o.held[solution.rows], 0.0, residual)
-    pvv = solution.pvv + 2 * change @ solution.weighting.weigh(residual) + change @ absorbed(solution, change)[0]
+    pvv = solution.pvv + 2 * change @ solution.weighting.weigh(solution.misfit) + change @ absorbed(solution, change)[0]
     variance = max(pvv, 0.0) / solution.dof
     if solution.pvv - pvv > 12 * max(variance, 1.0) and solution.pvv > 1.5 * pvv:
         advice = (

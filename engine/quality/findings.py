@@ -38,14 +38,9 @@ def warn_of_findings(
         )
     # One bad observation strains the control too. The report's test of the control still shows that.
     by_one = np.abs(np.nan_to_num(reliability.w)).max() ** 2
-    if (
-        control
-        and not control.passed
-        and solution.sigma0 > 0.99
-        and max(t.drop for t in control.stations) > 1.1 * by_one
-    ):
+    if control and control.strains(solution) and max(t.drop for t in control.stations) > 1.1 * by_one:
         worst = control.stations[0]
-        shift = units.amount(float(np.nansum(worst.shift**2)) ** 0.5, False)
+        shift = units.amount(worst.distance, False)
         alike = [test.station for test in control.stations if test.statistic > 0.9 * worst.statistic]
         culprit = f" Most of all {' or '.join(repr(name) for name in network.names(alike[:4]))}, by about {shift}."
         free = "" if np.isnan(control.sigma0_free) else f" (sigma0 {control.sigma0_free:.2f} in the free network)"
@@ -90,7 +85,7 @@ def warn_of_blamed_control(first: Solution, aside: np.ndarray, log: Log) -> None
     for test in [test for test in control.stations if test.failed and often[test.station]][:1] if control else ():
         log.warn(
             f"Several observations set aside touch the fixed station '{network.stations.name[test.station]}'. "
-            f"It may be what is wrong, by about {network.units.amount(float(np.nansum(test.shift**2)) ** 0.5, False)}: "
+            f"It may be what is wrong, by about {network.units.amount(test.distance, False)}: "
             f"with it free and nothing set aside, sigma0 is {test.sigma0_without:.2f}."
         )
 

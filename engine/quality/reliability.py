@@ -56,7 +56,7 @@ def reliability_of(solution: Solution, log: Log, effects: bool = True) -> Reliab
         redundancy, checked = 1 - mixed / variance, own - pulled / variance
     testable = (checked > UNCHECKED * own) & ~o.held[rows] & (solution.dof > 0)
     sd_blunder = np.where(testable, weighting.sd / np.sqrt(np.maximum(checked, UNCHECKED)), np.nan)
-    w = weighting.weigh(np.where(o.held[rows], 0.0, solution.residual[rows])) * sd_blunder
+    w = weighting.weigh(solution.misfit) * sd_blunder
     blunder = -w * sd_blunder
     if o.held[rows].any() and solution.dof and not solution.is_design:
         w[o.held[rows]], blunder[o.held[rows]] = _of_held_rows(solution)

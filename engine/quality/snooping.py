@@ -39,15 +39,17 @@ class Snooped:
     rivals: dict[int, list[int]] = field(default_factory=dict)  # of a row to remove: those that are nearly as likely
 
 
-def rank_suspects(solution: Solution, reliability: Reliability, log: Log, most: int = 10) -> tuple[Suspect, ...]:
-    """The outliers; or, where the global test fails without any, the five with the largest w."""
-    size, test = np.nan_to_num(np.abs(reliability.w)), global_test(solution)
-    count = min(most, int(reliability.outlier.sum())) or (5 if test and not test.passed else 0)
+def rank_suspects(solution: Solution, reliability: Reliability, log: Log) -> tuple[Suspect, ...]:
+    """The ten worst outliers; or, where the global test fails without any, the five with the largest w."""
+    test = global_test(solution)
+    count = min(10, int(reliability.outlier.sum())) or (5 if test and not test.passed else 0)
     rows, suspects = solution.rows, []
-    place = np.argsort(-size[rows], kind="stable")[:count] if count else rows[:0]
-    for i in (i for i in place if size[rows[i]] > 0):
+    if not count:
+        return ()
+    w, sd = np.nan_to_num(reliability.w[rows]), np.nan_to_num(reliability.sd_blunder[rows])
+    place = np.argsort(-np.abs(w), kind="stable")[:count]
+    for i in place[w[place] != 0]:
         log.tick()
-        w, sd = np.nan_to_num(reliability.w[rows]), np.nan_to_num(reliability.sd_blunder[rows])
         correlation = _column(solution, i)[0] * sd * sd[i]
         left = max(solution.pvv - w[i] ** 2, 0.0) / (solution.dof - 1) if solution.dof > 1 else math.nan
         twins = _twins(w, correlation, i, 1.0 if solution.settings.a_priori else np.fmax(left, 1e-6), _ALIKE)

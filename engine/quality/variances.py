@@ -38,7 +38,7 @@ class Component:
 def group_misfits(solution: Solution, redundancy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of each group: its rows in use, their share of the degrees of freedom, and their share of the misfit."""
     o, rows, size = solution.network.observations, solution.rows, len(solution.network.groups)
-    residual = np.where(o.held[rows], 0.0, solution.residual[rows])
+    residual = solution.misfit
     parts = (~o.held[rows], redundancy[rows], residual * solution.weighting.weigh(residual))
     count, share, misfit = (np.bincount(o.group[rows], part, size) for part in parts)
     return count.astype(int), share, misfit

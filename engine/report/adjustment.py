@@ -16,7 +16,7 @@ from ..network.model import Role
 from ..network.units import MM, AngleUnit
 from ..network.weights import RULES
 from ..pipeline import Result
-from ..precision.ellipses import Ellipses, multiplier, outlines
+from ..precision.ellipses import multiplier, outlines
 from ..quality.significance import POWER
 from . import html
 from .findings import control_section, extras_section, groups_section, removed_section, suspects_section
@@ -65,7 +65,7 @@ def result_plot(result: Result, scale: float) -> Html:
     )
     rows = np.flatnonzero(ellipses.major > 0)
     rows = rows[:: 1 + rows.size // 4000]
-    drawn = Ellipses(ellipses.major[rows], ellipses.minor[rows], ellipses.bearing[rows])
+    drawn = ellipses.take(rows)
     rings = outlines(plan[rows], drawn, multiplier(solution) * scale)
     label = f"{100 * solution.settings.confidence:g} % ellipse ×{scale:,.10g}"
     strokes = [

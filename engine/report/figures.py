@@ -11,7 +11,7 @@ from ..adjustment.solution import Solution
 from ..errors import InputError
 from ..geodesy.frames import to_layer
 from ..network.units import MM
-from ..precision.ellipses import Ellipses, point_ellipses, relative_ellipses, round_scale
+from ..precision.ellipses import point_ellipses, relative_ellipses, round_scale
 from ..precision.figures import Figure, figure_outlines, standards_of
 from .sheets import Sheet
 
@@ -29,7 +29,7 @@ def figure_sheets(
     rows = np.flatnonzero(ellipses.major > 0)
     if not rows.size:
         raise InputError("No station of this solution has an error in plan, so there is no figure to draw.")
-    centres, ellipses = centres[rows], Ellipses(ellipses.major[rows], ellipses.minor[rows], ellipses.bearing[rows])
+    centres, ellipses = centres[rows], ellipses.take(rows)
     scale = scale or round_scale(solution.xyz, ellipses.major)
     standards, angle = standards_of(ellipses, outer), network.units.angle_size
     poles = to_layer(network.frame, np.stack([centres, centres + scale * standards.centre], axis=1))

@@ -84,7 +84,7 @@ def figures_sheet(
 ) -> Sheet:
     """Of those ellipses that have a size."""
     rows = np.flatnonzero(ellipses.major > 0)
-    drawn = Ellipses(ellipses.major[rows], ellipses.minor[rows], ellipses.bearing[rows])
+    drawn = ellipses.take(rows)
     columns = {
         **{field: values[rows] for field, values in labels.items()},
         "major": drawn.major / MM,

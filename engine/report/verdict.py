@@ -29,7 +29,7 @@ def verdict_of(result: Result) -> tuple[bool | None, list[str]]:
             "precision follows from the given sds alone.",
             _weakest(result),
         ]
-    control_fails = bool(result.control and not result.control.passed and solution.sigma0 > 0.99)
+    control_fails = bool(result.control and result.control.strains(solution))
     too_many = handled > max(3, 0.1 * len(used))
     good = test.passed and not (open_ or control_fails or too_many)
     if good:
