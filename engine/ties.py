@@ -1,0 +1,93 @@
+"""Choices between numbers that only rounding tells apart.
+
+A symmetric network has stations that are equally weak and observations that are equally useful. Their computed
+figures differ in the last digits, and differently on each processor. Here such figures count as equal, and the first
+in the input wins. Rounding them to a grid would not do: two equal figures can lie on either side of a grid line.
+
+Two numbers are nearly equal if they differ by at most `relative` times the larger magnitude, plus `absolute`. Give
+`absolute` for figures that can be zero but for rounding, such as residuals.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# Far above the rounding error of an inverse or the effect of a nanometre, and far below what a report prints.
+NEAR = 1e-6
+_LONGEST_RUN = 100  # tolerances: a run of close neighbours that spans more is a dense range of values, not a tie
+
+
+def exceeds(value: ArrayLike, limit: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
+    """Whether each value is above its limit and not nearly equal to it. False where either is NaN."""
+    value, limit = np.asarray(value, float), np.asarray(limit, float)
+    return value > limit + _tolerance(value, limit, relative, absolute)
+
+
+def first_largest(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> int:
+    """The index of the first value that nearly equals the largest. NaNs are passed over; 0 if all are NaN."""
+    return int(first_largest_in_rows(np.ravel(values), relative, absolute))
+
+
+def first_smallest(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> int:
+    """The index of the first value that nearly equals the smallest. NaNs are passed over; 0 if all are NaN."""
+    return first_largest(-np.asarray(values, float), relative, absolute)
+
+
+def first_largest_in_rows(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
+    """The index that `first_largest` gives for each row, that is along the last axis."""
+    values = np.asarray(values, float)
+    largest = np.fmax.reduce(values, axis=-1, keepdims=True)
+    return np.argmax(values >= largest - _tolerance(largest, largest, relative, absolute), axis=-1)
+
+
+def ascending(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
+    """The indices that sort the values from the smallest. Nearly equal ones keep their order, and NaNs come last."""
+    return np.argsort(ranks(values, relative, absolute), kind="stable")
+
+
+def descending(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
+    """The indices that sort the values from the largest. Nearly equal ones keep their order, and NaNs come last."""
+    return ascending(-np.asarray(values, float), relative, absolute)
+
+
+def ranks(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
+    """Integers from 0, in the shape and the order of the values, which nearly equal values share. NaNs share the last.
+
+    They stand in for the values as a key of `np.lexsort` or `sorted`. The sorted values are split wherever two
+    neighbours are not nearly equal, so the edges lie in the data's own gaps. Where values lie so densely that a run
+    spans more than `_LONGEST_RUN` tolerances, it is split again with a tenth of the tolerance.
+    """
+    values = np.asarray(values, float)
+    order = np.argsort(values, axis=None)
+    numbers = values.ravel()[order[: np.count_nonzero(~np.isnan(values))]]
+    rank = np.zeros(values.size, np.intp)
+    if numbers.size:
+        run = _runs(numbers, relative, absolute)
+        rank[order[: run.size]] = run
+        rank[order[run.size :]] = run[-1] + 1
+    return rank.reshape(values.shape)
+
+
+def _runs(numbers: np.ndarray, relative: float, absolute: float) -> np.ndarray:
+    """The run of each of these sorted numbers, counted from 0."""
+    opens = np.ones(numbers.size, bool)
+    opens[1:] = exceeds(numbers[1:], numbers[:-1], relative, absolute)
+    while True:
+        run = np.cumsum(opens) - 1
+        if run[-1] + _LONGEST_RUN >= numbers.size:  # no run has enough members to be too long
+            return run
+        closes = np.append(opens[1:], True)
+        too_long = exceeds(numbers[closes], numbers[opens], _LONGEST_RUN * relative, _LONGEST_RUN * absolute)
+        if not too_long.any():
+            return run
+        # The other runs are settled: the members of each count as one value from here on.
+        numbers = np.where(too_long[run], numbers, numbers[opens][run])
+        relative /= 10
+        absolute /= 10
+        opens[1:] |= exceeds(numbers[1:], numbers[:-1], relative, absolute)
+
+
+def _tolerance(a: np.ndarray, b: np.ndarray, relative: float, absolute: float) -> np.ndarray:
+    size = np.maximum(np.abs(a), np.abs(b))
+    return relative * np.where(size < np.inf, size, 0.0) + absolute

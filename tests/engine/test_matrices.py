@@ -1,0 +1,63 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from trigpoint.engine.solver.dense import product
+from trigpoint.engine.solver.sparse import from_entries
+
+LAYOUTS = {
+    "C": np.ascontiguousarray,
+    "Fortran": np.asfortranarray,
+    "strided": lambda array: np.repeat(array, 2, axis=-1)[..., ::2],
+    "reversed": lambda array: array[::-1].copy()[::-1],
+    "integer": lambda array: array.astype(int),
+}
+
+
+@pytest.mark.parametrize("kind", [float, complex, bool])
+def test_repeated_places_are_summed_and_rows_are_sorted(kind):
+    rows, columns = np.array([[1, 0, 1, 1, 1], [2, 1, 0, 2, 1]], np.int64)
+    matrix = from_entries(np.array([1, 2, 3, 4, 0], kind), rows, columns, (3, 4))
+    assert (matrix.shape, matrix.dtype) == ((3, 4), kind)
+    assert (matrix.indptr.tolist(), matrix.indices.tolist()) == ([0, 1, 4, 4], [1, 0, 1, 2])
+    assert matrix.data.tolist() == np.array([2, 3, 0, 5], kind).tolist()
+    assert matrix.indices.dtype == matrix.indptr.dtype == np.int32
+
+
+@pytest.mark.parametrize("shape", [(0, 0), (0, 3), (2, 3)])
+def test_no_entries_give_an_empty_matrix(shape):
+    matrix = from_entries([], [], [], shape)
+    assert (matrix.shape, matrix.nnz) == (shape, 0)
+
+
+@pytest.mark.parametrize("first", LAYOUTS)
+@pytest.mark.parametrize("second", LAYOUTS)
+def test_the_product_is_numpys_for_every_shape_and_layout(first, second):
+    rng = np.random.default_rng(0)
+    for inner in (0, 1, 4):
+        for rows in ((), (0,), (1,), (3,)):
+            for columns in ((), (0,), (1,), (5,)):
+                left = LAYOUTS[first](1.0 * rng.integers(-9, 9, (*rows, inner)))
+                right = LAYOUTS[second](1.0 * rng.integers(-9, 9, (inner, *columns)))
+                result = product(left, right)
+                assert result.shape == rows + columns and result.flags.c_contiguous
+                np.testing.assert_array_equal(result, left @ right)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_the_product_copies_no_operand(order):
+    large, thin = np.ones((500, 400), order=order), np.ones((400, 2))
+    tracemalloc.start()
+    for left, right in ((large, thin), (thin.T, large.T), (large, thin[:, 0]), (thin[:, 0], large.T)):
+        product(left, right)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < large.nbytes / 10
+
+
+def test_arrays_without_a_real_product_are_refused():
+    with pytest.raises(ValueError, match="no product"):
+        product(np.ones((2, 3)), np.ones(4))
+    with pytest.raises(TypeError, match="real"):
+        product(np.ones((2, 2)), np.ones(2, complex))
