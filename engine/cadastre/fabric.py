@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_matrix, identity
+from scipy.sparse import identity
 from scipy.sparse.linalg import spsolve
 
 from ..adjustment.solution import Solution
@@ -15,6 +15,7 @@ from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.model import Frame
 from ..network.units import MM
+from ..solver.sparse import from_entries
 from .places import Places, match_vertices, places_of, vertices_of, warn_of_failed_test
 from .plane import (
     Contacts,
@@ -137,8 +138,8 @@ def _slid(
     piece = sliding.segment + np.searchsorted(bends.segment + bends.along, sliding.segment + sliding.along)
     point, start, end = sliding.point, start[piece], end[piece]
     along = np.clip(((nodes[point] - nodes[start]) / (nodes[end] - nodes[start])).real, 0, 1)
-    entries = np.append(1 - along, along), (np.tile(np.arange(point.size), 2), np.append(start, end))
-    follows = csr_matrix(entries, (point.size, nodes.size))
+    rows = np.tile(np.arange(point.size), 2)
+    follows = from_entries(np.append(1 - along, along), rows, np.append(start, end), (point.size, nodes.size))
     system = (identity(point.size) * (1 + 1e-12) - follows[:, point]).astype(complex).tocsc()
     slid = shifts.copy()
     slid[point] += spsolve(system, follows @ shifts - shifts[point])

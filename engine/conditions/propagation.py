@@ -12,6 +12,7 @@ from ..errors import counted, listing
 from ..log import Log
 from ..network.model import Network
 from ..network.units import ARCSECOND, MM
+from ..solver.sparse import from_entries
 from .book import Book, Condition, Kind, Unit
 
 _COLUMNS = 32  # solved for at a time
@@ -22,7 +23,7 @@ SIZES = {Unit.ANGLE: ARCSECOND, Unit.LENGTH: MM, Unit.RATIO: PPM}
 def covariance_root(network: Network, sd: np.ndarray) -> csr_matrix:
     """R with R R' the covariance of all observations; zero for those that are held or not in use."""
     rows = np.flatnonzero(network.observations.enabled)
-    spread = csr_matrix((sd[rows], (rows, np.arange(rows.size))), (sd.size, rows.size))
+    spread = from_entries(sd[rows], rows, np.arange(rows.size), (sd.size, rows.size))
     weighting = make_weighting(network, rows, sd[rows])
     if weighting.decorrelation is None or weighting.block is None:
         return spread
@@ -37,7 +38,7 @@ def covariance_root(network: Network, sd: np.ndarray) -> csr_matrix:
         i, j = np.nonzero(np.abs(columns) > 1e-14)
         entries.append((columns[i, j], i, order[first[i] + wanted[j]]))
     data, i, j = (np.concatenate(part) for part in zip(*entries))
-    return spread @ csr_matrix((data, (i, j)), (rows.size,) * 2)
+    return spread @ from_entries(data, i, j, (rows.size, rows.size))
 
 
 def variances(gradients: csr_matrix, root: csr_matrix) -> np.ndarray:
@@ -63,8 +64,9 @@ def usable_conditions(book: Book, log: Log) -> tuple[list[Condition], csr_matrix
     bits = shared_extras(network)
     if bits.any():
         rows, extra = np.nonzero(bits[:, None] & np.array(EXTRAS, np.int8))
-        entries = np.where(extra == 0, o.value[rows], 1.0), (rows, o.group[rows] * len(EXTRAS) + extra)
-        shared = csr_matrix(entries, (len(o), len(network.groups) * len(EXTRAS)))
+        derivatives = np.where(extra == 0, o.value[rows], 1.0)
+        columns = o.group[rows] * len(EXTRAS) + extra
+        shared = from_entries(derivatives, rows, columns, (len(o), len(network.groups) * len(EXTRAS)))
         kept = gradients[keep]
         depends = (abs(kept @ shared) - 0.01 * abs(kept) @ abs(shared)).max(axis=1).toarray().ravel() > 1e-9
         keep[np.flatnonzero(keep)[depends]] = False

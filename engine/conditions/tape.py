@@ -17,6 +17,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..log import Log
+from ..solver.sparse import from_entries
 
 Terms = list[tuple[int, complex]]  # nodes and their factors
 _STEPS_TOGETHER = 40  # formulas deeper than this are finished one by one
@@ -129,7 +130,7 @@ class Tape:
             left = self._sweep(dict(zip(front.indices[span].tolist(), front.data[span].tolist())), slope)
             found.append((np.real(list(left.values())), np.full(len(left), row), np.array(list(left), int)))
         data, rows, columns = (np.concatenate(part) for part in zip(*found))
-        return csr_matrix((data, (rows, columns)), (len(nodes), self.one))
+        return from_entries(data, rows, columns, (len(nodes), self.one))
 
     def _sweep(self, pending: dict[int, complex], slope: np.ndarray) -> dict[int, complex]:
         """One formula, latest node first, so that each node is visited once however long the traverse is."""

@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..log import Log
+from ..solver.sparse import from_entries
 
 _MOST_SWEEPS = 10_000
 
@@ -26,7 +27,7 @@ class JunctionGraph:
     @cached_property
     def adjacency(self) -> csr_matrix:
         ends = (np.append(self.a, self.b), np.append(self.b, self.a))
-        return csr_matrix((np.ones(2 * self.a.size), ends), (self.ties.size, self.ties.size))
+        return from_entries(np.ones(2 * self.a.size), *ends, (self.ties.size, self.ties.size))
 
     def gathered(self, at_a: np.ndarray, at_b: np.ndarray) -> np.ndarray:
         """Each junction's tie, and what its lines bring to it."""

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ..solver.sparse import from_entries
+
 _GENTLE = math.radians(20)  # a vertex that turns less is a point along a side
 _DRAWN = 3  # so many vertices in a row are a drawn line
 
@@ -40,8 +42,9 @@ def areas_and_gradients(outlines: Outlines, corners: np.ndarray) -> tuple[np.nda
     signed = np.bincount(ring, (a.conj() * b).imag / 2 + bulge * np.abs(chord) ** 2, outlines.hole.size)
     sense = np.where(signed < 0, -1.0, 1.0) * np.where(outlines.hole, -1.0, 1.0)
     outward, longer = -0.5j * chord * sense[ring], 2 * bulge * chord * sense[ring]
-    entries = np.append(outward - longer, outward + longer), (np.tile(outlines.parcel[ring], 2), np.append(start, end))
-    gradients = csr_matrix(entries, (outlines.count, corners.size))
+    derivatives = np.append(outward - longer, outward + longer)
+    parcel = np.tile(outlines.parcel[ring], 2)
+    gradients = from_entries(derivatives, parcel, np.append(start, end), (outlines.count, corners.size))
     return np.bincount(outlines.parcel, sense * signed, outlines.count), gradients
 
 
@@ -60,8 +63,9 @@ def carried_gradients(outlines: Outlines, corners: np.ndarray, gradients: csr_ma
                 for k in range(i + 1, j):
                     carried[twice[k]] = twice[i], twice[j], (run[k] - run[i]) / (run[j] - run[i])
     a, b, share = np.reshape(list(carried.values()), (-1, 3)).T
-    entries = np.append(1 - share, share), (np.array([*carried, *carried], int), np.append(a, b).astype(int))
-    return gradients + gradients @ csr_matrix(entries, (corners.size, corners.size))
+    shape = corners.size, corners.size
+    follows = from_entries(np.append(1 - share, share), [*carried, *carried], np.append(a, b).astype(int), shape)
+    return gradients + gradients @ follows
 
 
 def sharp_corners(outlines: Outlines, corners: np.ndarray) -> np.ndarray:
@@ -95,8 +99,8 @@ def by_coordinate(gradients: csr_matrix, station: np.ndarray, count: int) -> csr
     entries = gradients.tocoo()
     known = station[entries.col] >= 0
     values, column = entries.data[known], 3 * station[entries.col[known]]
-    places = np.tile(entries.row[known], 2), np.append(column, column + 1)
-    return csr_matrix((np.append(values.real, values.imag), places), (gradients.shape[0], 3 * count))
+    rows, columns = np.tile(entries.row[known], 2), np.append(column, column + 1)
+    return from_entries(np.append(values.real, values.imag), rows, columns, (gradients.shape[0], 3 * count))
 
 
 def polar_point_error(distance: float, sd_distance: float, sd_angle: float, control: float) -> float:

@@ -10,7 +10,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..adjustment.solution import Solution
 from ..errors import InputError, listing
@@ -22,6 +21,7 @@ from ..network.table import Table
 from ..network.units import MM
 from ..reading.cells import Cells
 from ..reading.ends import read_ends
+from ..solver.sparse import from_entries
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _difference_covariances(
     rows = np.tile((which[:, None] * a.size + np.arange(a.size)).ravel(), 2)
     columns = np.concatenate([(3 * end + axis[:, None]).ravel() for end in (a, b)])
     signs = np.repeat([-1.0, 1.0], rows.size // 2)
-    gradients = csr_matrix((signs, (rows, columns)), (4 * a.size, solution.xyz.size))
+    gradients = from_entries(signs, rows, columns, (4 * a.size, solution.xyz.size))
     east, north, both, height = solution.variances(gradients, log).reshape(4, -1) * solution.variance_factor
     cross = (both - east - north) / 2
     return np.stack([east, cross, cross, north], axis=1).reshape(-1, 2, 2), height

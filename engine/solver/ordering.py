@@ -14,6 +14,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
 
+from .sparse import from_entries
+
 LEAF = 112  # unknowns: below this, dense arithmetic costs less than the bookkeeping of another cut
 
 
@@ -123,12 +125,13 @@ def _cover(u: np.ndarray, v: np.ndarray, upper: np.ndarray) -> np.ndarray:
     u, v = u[cut], v[cut]
     left, i = np.unique(np.where(upper[u], v, u), return_inverse=True)
     right, j = np.unique(np.where(upper[u], u, v), return_inverse=True)
-    mate = maximum_bipartite_matching(csr_matrix((np.ones(i.size), (i, j))), perm_type="column")
+    # A repeated entry would overflow a stack inside the matching (SciPy issue 26160).
+    mate = maximum_bipartite_matching(from_entries(np.ones(i.size), i, j, (left.size, right.size)), perm_type="column")
     matched, single = np.flatnonzero(mate >= 0), np.flatnonzero(mate < 0)
     source = left.size + right.size
     tails = np.concatenate([i, left.size + mate[matched], np.full(single.size, source)])
     heads = np.concatenate([left.size + j, matched, single])
-    paths = csr_matrix((np.ones(tails.size), (tails, heads)), (source + 1, source + 1))
+    paths = from_entries(np.ones(tails.size), tails, heads, (source + 1, source + 1))
     reached = np.zeros(source + 1, bool)
     reached[breadth_first_order(paths, source, return_predecessors=False)] = True
     separator = np.zeros(upper.size, bool)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from .ordering import LEAF, dissect
+from .sparse import from_entries
 
 Tick = Callable[[float], None]
 Block = tuple[bool, tuple[Any, slice], tuple[slice, slice]]
@@ -70,7 +71,7 @@ def analyse(
     used, node = np.unique(node, return_inverse=True)
     rows, columns = np.repeat(node.astype(np.int32), np.diff(pattern.indptr)), node.astype(np.int32)[pattern.indices]
     once = rows < columns
-    graph = csr_matrix((np.ones(once.sum(), bool), (rows[once], columns[once])), (used.size, used.size)).tocoo()
+    graph = from_entries(np.ones(once.sum(), bool), rows[once], columns[once], (used.size, used.size)).tocoo()
     del rows, columns, once
     tree = dissect(graph.row, graph.col, np.bincount(node), position[used], lambda: tick(0.3), leaf)
     node_rank = np.empty(used.size, int)

@@ -5,7 +5,12 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_matrix, identity
 from scipy.spatial import cKDTree
 
-from trigpoint.engine.solver import threads
+from support.cases import DATA
+from trigpoint.engine.formats.delimited import read_table
+from trigpoint.engine.log import Log
+from trigpoint.engine.pipeline import adjust
+from trigpoint.engine.reading.network import Reading, read_network
+from trigpoint.engine.solver import ordering, threads
 from trigpoint.engine.solver.cholesky import factorise
 from trigpoint.engine.solver.inverse import selected_inverse
 from trigpoint.engine.solver.structure import analyse
@@ -62,6 +67,30 @@ def test_hubs_are_lifted_so_that_fronts_stay_small():
     pattern = (links + links.T + identity(spokes + 3)).tocsr()
     structure = analyse(pattern, np.arange(spokes + 3), rng.uniform(size=(spokes + 3, 2)))
     assert max(front.boundary.size for front in structure.fronts) == 3
+
+
+@pytest.mark.parametrize("shape", ["planar", "hubs", "random", "unplaced"])
+def test_the_dissection_gets_each_edge_once_and_in_order(shape, monkeypatch):
+    """Nodes have several unknowns, so the pattern repeats their edges."""
+    given = []
+
+    def recorded(u, v, *others):
+        given.append(list(zip(u.tolist(), v.tolist())))
+        assert given[-1] == sorted(set(given[-1]))
+        return ordering.dissect(u, v, *others)
+
+    monkeypatch.setattr("trigpoint.engine.solver.structure.dissect", recorded)
+    matrix, node, position = random_system(np.random.default_rng(0), 120, shape)
+    analyse(matrix, node, position, leaf=6)
+    i, j = (node[unknowns].tolist() for unknowns in matrix.nonzero())
+    assert given == [sorted({(a, b) for a, b in zip(i, j) if a < b})]
+
+
+def test_the_network_that_corrupted_the_heap_with_scipy_1_13_0():
+    folder = DATA / "faults" / "scipy-1.13.0"
+    stations, observations = (read_table(folder / name, Log()) for name in ("stations.csv", "observations.csv"))
+    result = adjust(read_network(stations, [observations], None, Reading()))
+    assert result.solution.sigma0 == pytest.approx(1.007, abs=0.0005)
 
 
 def test_the_hosts_thread_setting_comes_back():
