@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsField
+from qgis.core import QgsField, QgsProcessingOutputString
 
 from ..engine.adjustment.settings import Settings
 from ..engine.adjustment.solution import Solution
@@ -48,6 +48,17 @@ def precision_parameters(variance: bool = True) -> list[p.Parameter]:
     )
 
 
+def undetermined_parameter() -> p.Parameter:
+    """Its options are in the order of `Undetermined`."""
+    return p.choice(
+        "UNDETERMINED",
+        "Undetermined stations",
+        "What to do where the observations do not determine a position or a height. One that is left out is empty in "
+        "the points, and the verdict is then not green.",
+        ["Leave out and name", "Refuse the network"],
+    )
+
+
 def result_outputs(design: bool = False) -> list[Any]:
     points, lines = ("Planned stations", "Planned observations") if design else ("Adjusted points", "Residuals")
     return [
@@ -69,6 +80,7 @@ def result_outputs(design: bool = False) -> list[Any]:
         p.flag_output("TEST_PASSED", "Global test passed"),
         p.number_output("OUTLIER_COUNT", "Outliers"),
         p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),
+        QgsProcessingOutputString("VERDICT", p.tr("Verdict: passed, qualified, failed or untested")),
     ]
 
 
@@ -109,7 +121,7 @@ def write_results(
         rows = solution.network.stations.row[sheets.listed_stations(result)]
         own, types = _own_attributes(stations, rows, list(sheet.columns), log) if stations else ({}, {})
         name = "Planned stations" if solution.is_design else ""
-        columns, style = {**sheet.columns, **own}, styles.stations_style
+        columns, style = {**sheet.columns, **own}, styles.points_style
         outputs.layer("POINTS", columns, sheet.geometry, POINTS, crs, style, name, types, log.part(0.8, 0.9))
     outputs.file("SOLUTION", lambda: solution_bytes(solution))
     log.tick(0.95)

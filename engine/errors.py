@@ -22,7 +22,17 @@ class NetworkError(TrigpointError):
     """The observations and the control do not determine the stations."""
 
 
-class AmbiguityError(NetworkError):
+class UndeterminedError(NetworkError):
+    """Its `stations` are loose: in plan, or with `in_height` in their heights alone."""
+
+    def __init__(
+        self, message: str, stations: Iterable[str] = (), rows: Iterable[int] = (), in_height: bool = False
+    ) -> None:
+        super().__init__(message, stations, rows)
+        self.in_height = in_height
+
+
+class AmbiguityError(UndeterminedError):
     """More than one set of positions fits the observations."""
 
 

@@ -52,5 +52,10 @@ class Log:
         """For a trial computation: it can be cancelled, but its notes stay with it."""
         return replace(self, echo=None, notes=[])
 
+    def take_over(self, trial: Log) -> None:
+        """Tells the notes of a quiet log, whose trial has become the result."""
+        for note in trial.notes:
+            self.add(note)
+
     def _overall(self, fraction: float) -> float:
         return self.start + fraction * (self.end - self.start)

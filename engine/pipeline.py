@@ -11,6 +11,7 @@ from .adjustment.estimator import estimate, evaluate
 from .adjustment.settings import Blunders, Settings
 from .adjustment.solution import Solution
 from .approximate.start import starting_coordinates
+from .determinacy.stage import solve_determined
 from .errors import InputError, counted, listing
 from .geodesy.reduction import describe_reduction
 from .log import Log
@@ -26,6 +27,7 @@ from .quality.rescue import first_solution
 from .quality.robust import at_own_weight, reweigh
 from .quality.significance import GlobalTest, global_test
 from .quality.snooping import Suspect, rank_suspects
+from .quality.status import station_statuses
 from .quality.variances import Component, estimate_variances
 from .solver.threads import one_blas_thread
 
@@ -43,11 +45,17 @@ class Result:
     removed: tuple[int, ...] = ()
     weight: np.ndarray = field(default_factory=lambda: np.ones(0))  # of each row, as a share of its own
     components: tuple[Component, ...] = ()
+    status: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int8))  # the Status of each station
+
+    @property
+    def open_outliers(self) -> np.ndarray:
+        """True for each row that fails its test and is still in the solution at its full weight."""
+        return self.reliability.outlier & self.solution.network.observations.enabled & (self.weight == 1)
 
     @property
     def max_major(self) -> float:
         """Metres; NaN where no station is adjusted in plan."""
-        major = self.ellipses.major[self.solution.unknowns.coordinate[:, 0] >= 0]
+        major = self.ellipses.major[self.solution.adjusted[:, 0]]
         return float(major.max()) if major.size else np.nan
 
 
@@ -55,7 +63,8 @@ def adjust(network: Network, settings: Settings | None = None, log: Log | None =
     settings, log = settings or Settings(), log or Log()
     cleaning = settings.blunders != Blunders.FLAG or settings.estimate_variances
     with one_blas_thread():
-        solution, gross = first_solution(network, settings, log.part(0, 0.35 if cleaning else 0.7))
+        first = log.part(0, 0.35 if cleaning else 0.7)
+        network, solution, gross = solve_determined(network, settings, first_solution, first)
         warn_of_small_sds(network, solution, log)
         check_reduction(solution, log)
         if cleaning and solution.dof and not gross:
@@ -69,8 +78,7 @@ def adjust(network: Network, settings: Settings | None = None, log: Log | None =
     # Beside a gross error the linear tests point at its neighbours.
     reliability, suspects = replace(result.reliability, outlier=outlier), gross or result.suspects
     result = replace(result, reliability=reliability, removed=tuple(removed.tolist()), suspects=suspects)
-    _tell(result, log)
-    return result
+    return _concluded(result, log.part(1, 1))
 
 
 def _cleaned(first: Solution, log: Log) -> Result:
@@ -129,14 +137,23 @@ def assess(solution: Solution, log: Log, quiet: bool = False) -> Result:
             covariances,
             ellipses_of(covariances),
             global_test(solution),
-            describe_reduction(solution.network, solution.xyz, solution.settings.reduction, solution.earth, log),
+            describe_reduction(solution.network, solution.state.xyz, solution.settings.reduction, solution.earth, log),
             rank_suspects(solution, reliability, log.part(0.8, 0.9)),
             check_control(solution, log.part(0.9, 1)),
             weight=np.ones(len(solution.sd)),
         )
-    if not quiet:
-        _tell(result, log)
-    return result
+    return result if quiet else _concluded(result, log.part(1, 1))
+
+
+def _concluded(result: Result, log: Log) -> Result:
+    """With the status of each station, and told to the user."""
+    open_ = result.open_outliers
+    twins = [twin for suspect in result.suspects if open_[suspect.row] for twin in suspect.twins]
+    open_[twins] = True
+    with one_blas_thread():
+        status = station_statuses(result.solution, result.reliability.redundancy, open_, log)
+    _tell(result, log)
+    return replace(result, status=status)
 
 
 def _tell(result: Result, log: Log) -> None:

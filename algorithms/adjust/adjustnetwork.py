@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ...engine.adjustment.settings import Blunders
+from ...engine.adjustment.settings import Blunders, Undetermined
 from ...engine.pipeline import adjust
 from .. import parameters as p
 from ..base import Algorithm
 from ..network import network_parameters, read_network_input
-from ..results import precision_parameters, result_outputs, with_precision, write_results
+from ..results import precision_parameters, result_outputs, undetermined_parameter, with_precision, write_results
 from ..run import Run
 
 
@@ -46,7 +46,8 @@ class AdjustNetwork(Algorithm):
                     "ESTIMATE_VARIANCES",
                     "Estimate variance components",
                     "Scales the sds of each group until they suit its residuals, and suggests instrument values.",
-                )
+                ),
+                undetermined_parameter(),
             ),
             *precision_parameters(),
             *result_outputs(),
@@ -58,6 +59,7 @@ class AdjustNetwork(Algorithm):
             with_precision(run, given.settings),
             blunders=Blunders(run.choice("BLUNDERS")),
             estimate_variances=run.flag("ESTIMATE_VARIANCES"),
+            undetermined=Undetermined(run.choice("UNDETERMINED")),
         )
         result = adjust(given.network, settings, run.log.part(0.15, 0.7))
         return write_results(run, result, given.stations, run.log.part(0.7, 1))

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterEnum
 
-from ...engine.adjustment.settings import Blunders
+from ...engine.adjustment.settings import Blunders, Undetermined
 from ...engine.errors import InputError
 from ...engine.monitoring.extension import extend
 from ...engine.monitoring.merging import first_new_row, merge
@@ -21,7 +21,14 @@ from ..layers.features import LINES, crs_of
 from ..layers.monitoring_styles import predictions_style
 from ..layers.sources import Source, read_source
 from ..network import STATION_OVERRIDES, field_parameters, more_observation_parameters, read_observation_tables
-from ..results import precision_parameters, read_solution, result_outputs, with_precision, write_results
+from ..results import (
+    precision_parameters,
+    read_solution,
+    result_outputs,
+    undetermined_parameter,
+    with_precision,
+    write_results,
+)
 from ..run import Run
 
 # Parameter: its field of Instrument, its label and its unit.
@@ -88,6 +95,7 @@ class ExtendAdjustment(Algorithm):
                     )
                     for name, (_, label, unit) in _INSTRUMENT.items()
                 ),
+                undetermined_parameter(),
                 *more_observation_parameters(),
                 *field_parameters(),
             ),
@@ -122,6 +130,7 @@ class ExtendAdjustment(Algorithm):
             with_precision(run, old.settings),
             instrument=_instrument(run, old.settings.instrument, units),
             blunders=Blunders(run.choice("BLUNDERS")),
+            undetermined=Undetermined(run.choice("UNDETERMINED")),
         )
         extension = extend(old, network, settings, run.log.part(0.15, 0.7))
         run.tell(*prediction_verdict(extension))

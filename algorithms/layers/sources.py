@@ -127,7 +127,8 @@ def _read(
         transform = QgsCoordinateTransform(source.sourceCrs(), crs, run.context.transformContext())
     found = _from_features(source, layer, transform, keep, vertices, log)
     if provider == "delimitedtext":
-        return _as_written(found, layer)
+        # This provider's feature ids are the lines of the file.
+        return _as_written(replace(found, table=replace(found.table, file_lines=found.table.rows)), layer)
     if provider == "ogr" and path.lower().endswith(".shp"):
         return replace(found, table=replace(found.table, rows=[row + 1 for row in found.table.rows]))
     return found

@@ -115,16 +115,27 @@ def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression:
 
 def stations_style(layer: QgsVectorLayer) -> None:
     """For any layer with the fields name and role."""
-    set_rules(
-        layer,
-        [
-            ("Fixed", "\"role\" = 'fixed'", marker("triangle", INK, 3.6)),
-            ("Weighted", "\"role\" = 'weighted'", marker("triangle", "white", 3.6)),
-            ("Datum", "\"role\" = 'datum'", marker("square", "white", 1.9)),
-            ("New", "ELSE", marker("circle", "white", 1.7)),
-        ],
-    )
+    set_rules(layer, _role_rules())
     set_labels(layer, "name")
+
+
+def points_style(layer: QgsVectorLayer) -> None:
+    """For adjusted points. A station without a position has no place on the map, but one without a height has."""
+    warnings = [
+        ("Doubtful", "\"adj_status\" = 'doubtful'", marker("circle", RED, 2.4)),
+        ("Height not determined", "\"adj_status\" = 'undetermined'", marker("circle", AMBER, 2.4)),
+    ]
+    set_rules(layer, [*warnings, *_role_rules()])
+    set_labels(layer, "name")
+
+
+def _role_rules() -> list[tuple[str, str, QgsSymbol]]:
+    return [
+        ("Fixed", "\"role\" = 'fixed'", marker("triangle", INK, 3.6)),
+        ("Weighted", "\"role\" = 'weighted'", marker("triangle", "white", 3.6)),
+        ("Datum", "\"role\" = 'datum'", marker("square", "white", 1.9)),
+        ("New", "ELSE", marker("circle", "white", 1.7)),
+    ]
 
 
 def observations_style(layer: QgsVectorLayer) -> None:

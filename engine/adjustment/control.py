@@ -6,25 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, NetworkError, listing
+from ..errors import InputError, UndeterminedError, listing
 from ..log import Log
 from ..network.faces import in_first_face
 from ..network.graph import involved, pieces, sighted_for_height
 from ..network.kinds import CODE, ENDS, IN_HEIGHT, IN_PLAN
-from ..network.model import Network, Role, join, make_observations
+from ..network.model import Network, Role, Use, join, make_observations
 
 CONTROL_GROUP = "control"
 _AXES = ("east", "north", "height")
 
 
-def prepare(network: Network, free: bool, log: Log) -> Network:
-    """Safe to repeat on its own result."""
+def prepare(network: Network, free: bool, log: Log, refuse: bool = True) -> Network:
+    """The network to adjust. It is safe to repeat on its own result.
+
+    Without `refuse`, parts that no control holds raise no error, and stay loose.
+    """
     o = network.observations
     if not o.enabled.any():
         raise InputError(f"No observation in {listing(network.sources) or 'the network'} is enabled. Enable some.")
     network = in_first_face(network, log)
     reached = involved(network)
-    idle = np.flatnonzero(~reached.any(axis=1) & (network.stations.row >= 0))
+    idle = np.flatnonzero(~(reached | network.stations.undetermined).any(axis=1) & (network.stations.row >= 0))
     if idle.size:
         log.warn(f"In no enabled observation, and so left as they are: {listing(network.names(idle))}.")
     held = np.flatnonzero(sighted_for_height(network) & (network.stations.role != Role.FIXED))
@@ -33,15 +36,22 @@ def prepare(network: Network, free: bool, log: Log) -> Network:
             f"Only zenith angles reach {listing(network.names(held))}: their given positions are taken as exact, and "
             "an error in those goes into their heights."
         )
-    if free and (o.enabled & (ENDS[o.kind] == 1) & ~control_rows(network)).any():
+    if free and (o.enabled & _observed_coordinates(network) & ~control_rows(network)).any():
         log.warn("Observed coordinates still hold the network. Disable them to make it wholly free.")
-    role, plan = _settle_roles(network, 0, reached[:, 0], free, log)
-    role_h, height = _settle_roles(network, 2, reached[:, 2], free, log)
+    role, plan = _settle_roles(network, 0, reached[:, 0], free, refuse, log)
+    role_h, height = _settle_roles(network, 2, reached[:, 2], free, refuse, log)
     network = replace(network, implied_datum=(plan or network.implied_datum[0], height or network.implied_datum[1]))
     return _with_weighted_control(network.with_stations(role=role, role_h=role_h), reached)
 
 
-def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, log: Log) -> tuple[np.ndarray, bool]:
+def _observed_coordinates(network: Network) -> np.ndarray:
+    o = network.observations
+    return (ENDS[o.kind] == 1) & (o.use != Use.STAND_IN)
+
+
+def _settle_roles(
+    network: Network, axis: int, reached: np.ndarray, free: bool, refuse: bool, log: Log
+) -> tuple[np.ndarray, bool]:
     """The roles on this axis, and whether the datum is implied."""
     stations, o = network.stations, network.observations
     role = stations.roles[:, axis]
@@ -56,20 +66,25 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
         role[control & given] = Role.DATUM
     role[(role == Role.DATUM) & ~given & reached] = Role.FREE  # a shift from nowhere means nothing
     rows = o.enabled & (IN_HEIGHT if axis else IN_PLAN)[o.kind]
-    anchored = (role[reached & given] != Role.FREE).any() or (ENDS[o.kind[rows]] == 1).any()
-    if anchored or not rows.any() or (not axis and sighted_for_height(network).any()):
+    anchored = (role[reached & given] != Role.FREE).any() or _observed_coordinates(network)[rows].any()
+    reached = reached & (given | ~stations.undetermined[:, axis])  # a coordinate on a stand-in needs no datum
+    if anchored or not reached.any() or (not axis and sighted_for_height(network).any()):
         return role, False
     if (control & given).any() and not free:
+        if not refuse:
+            return role, False
         names = network.names(control & given)
-        raise NetworkError(
+        raise UndeterminedError(
             f"No observation reaches the control in {what}: {listing(names)}. Look for a misspelt name, observe to it, "
             "or choose the free datum.",
             names,
+            in_height=bool(axis),
         )
     piece = pieces(network, rows)
-    apart = np.flatnonzero(reached & (piece != np.bincount(piece[reached]).argmax()))
-    if apart.size:
-        raise detached(network, apart, what)
+    apart = reached & (piece != np.bincount(piece[reached]).argmax())
+    if apart.any() and refuse:
+        raise detached(network, np.flatnonzero(apart), what)
+    reached = reached & ~apart
     if (given & reached).any():
         log.info(f"There is no control in {what}: every station with coordinates is a datum station.")
     else:
@@ -81,12 +96,14 @@ def _settle_roles(network: Network, axis: int, reached: np.ndarray, free: bool, 
     return role, True
 
 
-def detached(network: Network, stations: np.ndarray, what: str) -> NetworkError:
+def detached(network: Network, stations: np.ndarray, what: str) -> UndeterminedError:
+    """The error for stations that nothing ties to the rest, in "plan" or in "height"."""
     names = network.names(stations)
-    return NetworkError(
+    return UndeterminedError(
         f"A detached island: nothing ties {listing(names)} to the rest of the network or to control in {what}. "
         "Observe between the parts, give this part control of its own, or look for a misspelt name.",
         names,
+        in_height=what == "height",
     )
 
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..geodesy.reduction import Earth, seen_vector
+from ..geodesy.reduction import Earth, Reduction, earth_at, seen_vector
 from ..log import Log
-from ..network.kinds import HEIGHT, KINDS, PLAN, Kind, Space
+from ..network.kinds import HEIGHT, KINDS, PLAN, Kind, Space, in_space
 from ..network.model import Network
 from ..network.units import wrap
 from .unknowns import EXTRAS, State, Unknowns, plain_state, shared_extras
@@ -104,6 +104,22 @@ def curvature_of(equations: Equations, earth: Earth | None, xyz: np.ndarray) -> 
             difference = seen[0] - sum(seen[1:]) - _geometry(batch, xyz, earth, True)[0]
             offset[span] = wrap(difference) if kind.angular else difference
     return Curvature(earth, offset)
+
+
+def geocentric_axes(equations: Equations, reduction: Reduction) -> Curvature | None:
+    """A flat Earth whose geocentric axes are those at the first placed station. None without geocentric rows.
+
+    It serves where most positions are still unknown. Over a distance D it is good to D² / 2R.
+    """
+    network = equations.network
+    if not in_space(network.observations.kind[equations.rows], Space.GEOCENTRIC).any():
+        return None
+    xyz = network.stations.xyz
+    earth = earth_at(network, xyz[~np.isnan(xyz[:, 0])][:1], reduction)
+    if earth is None:
+        return None
+    maps = {Space.GEOCENTRIC: np.repeat(earth.maps[Space.GEOCENTRIC], len(xyz), axis=0)}
+    return Curvature(replace(earth, maps=maps), np.zeros(equations.rows.size))
 
 
 def compute(equations: Equations, state: State, curvature: Curvature | None) -> np.ndarray:

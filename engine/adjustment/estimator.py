@@ -12,9 +12,9 @@ from scipy.sparse import csr_matrix
 from ..errors import ConvergenceError, InputError, NetworkError, listing
 from ..geodesy.reduction import EARTH_RADIUS, earth_at
 from ..log import Log
-from ..network.graph import undetermined
-from ..network.kinds import IN_HEIGHT, IN_PLAN, KINDS, Space, in_space
-from ..network.model import Network
+from ..network.graph import reaching, undetermined
+from ..network.kinds import GIVES_BEARING, IN_HEIGHT, IN_PLAN, KINDS, Space, in_space
+from ..network.model import Network, Use
 from ..network.units import ARCSECOND, MM, wrap
 from ..network.weights import standard_deviations
 from ..solver.structure import Structure
@@ -284,14 +284,7 @@ def _not_converging(names: list[str] | tuple[str, ...], how: str) -> Convergence
 def _finish(problem: _Problem, state: State, last: _Pass, iterations: int, log: Log) -> Solution:
     network, unknowns, normals = problem.network, problem.unknowns, last.normals
     o, rows = network.observations, problem.equations.rows
-    # Unused rows get their residuals too, where their stations have the coordinates for it.
-    known = np.vstack([~np.isnan(state.xyz), np.ones(3, bool)])
-    usable = ~o.enabled & (np.append(unknowns.orientation, 0)[o.set] >= 0) & (o.at != o.to)
-    for end in (o.at, o.to, o.back):
-        usable &= (known[end, 0] | ~IN_PLAN[o.kind]) & (known[end, 2] | ~IN_HEIGHT[o.kind])
-    if not network.frame.grid:
-        usable &= ~in_space(o.kind, Space.GEOCENTRIC)
-    idle = make_equations(network, np.flatnonzero(usable))
+    idle = make_equations(network, _computable_unused_rows(network, unknowns, state))
     earth = last.curvature.earth if last.curvature else None
     residual, reduction = np.full(len(o), np.nan), np.full(len(o), np.nan)
     for equations, curvature in ((problem.equations, last.curvature), (idle, curvature_of(idle, earth, state.xyz))):
@@ -333,6 +326,23 @@ def _finish(problem: _Problem, state: State, last: _Pass, iterations: int, log: 
         iterations,
         earth,
     )
+
+
+def _computable_unused_rows(network: Network, unknowns: Unknowns, state: State) -> np.ndarray:
+    """They get their residuals too, where their stations have the coordinates for it."""
+    o, undetermined = network.observations, network.stations.undetermined
+    known = np.vstack([~np.isnan(state.xyz), np.ones(3, bool)])
+    usable = ~o.enabled & (np.append(unknowns.orientation, 0)[o.set] >= 0) & (o.at != o.to)
+    usable &= np.isin(o.use, (Use.AS_GIVEN, Use.DERIVED))
+    for end in (o.at, o.to, o.back):
+        usable &= (known[end, 0] | ~IN_PLAN[o.kind]) & (known[end, 2] | ~IN_HEIGHT[o.kind])
+    if undetermined.any():  # a stand-in leaves only bearings and height differences within its part meaningful
+        usable &= ~(IN_PLAN[o.kind] & reaching(network, undetermined[:, 0])) | (GIVES_BEARING[o.kind] & o.angular)
+        floating = np.append(undetermined[:, 2], False)
+        usable &= ~IN_HEIGHT[o.kind] | (floating[o.at] == floating[o.to])
+    if not network.frame.grid:
+        usable &= ~in_space(o.kind, Space.GEOCENTRIC)
+    return np.flatnonzero(usable)
 
 
 def _check_held(network: Network, rows: np.ndarray, residual: np.ndarray, log: Log) -> None:

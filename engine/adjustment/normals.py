@@ -93,11 +93,7 @@ def form_normals(
     normal = columns @ design
     del columns
     log.tick(0.15)
-    # A station's pivots are judged by its best-determined axis, or the test would depend on where north is.
-    scale = normal.diagonal()
-    index = unknowns.coordinate
-    scale[index[index >= 0]] = np.repeat(unknowns.moves(scale).max(axis=1), (index >= 0).sum(axis=1))
-    scale[scale <= 0] = 1.0
+    scale = pivot_scales(normal, unknowns)
     pins = _pins(datum, unknowns, normal)
     springs = csr_matrix((scale[pins], (pins, pins)), normal.shape)
     if pins.size:
@@ -120,6 +116,17 @@ def form_normals(
     left, right = np.hstack([bound, motions, carried]), -np.hstack([bound, carried, motions])
     covariance = Covariance(normal, factor, left, right, unknowns.node, _positions(unknowns, xyz))
     return Normals(design, held, covariance, bound, mixing, motions, conditions, inaccuracy)
+
+
+def pivot_scales(normal: csr_matrix, unknowns: Unknowns) -> np.ndarray:
+    """What each pivot is judged against: its diagonal, or for a station that of its best-determined axis.
+
+    With each axis for itself, the test would depend on where north is.
+    """
+    scale, index = normal.diagonal(), unknowns.coordinate
+    scale[index[index >= 0]] = np.repeat(unknowns.moves(scale).max(axis=1), (index >= 0).sum(axis=1))
+    scale[scale <= 0] = 1.0
+    return scale
 
 
 def _pins(datum: Datum, unknowns: Unknowns, normal: csr_matrix) -> np.ndarray:

@@ -15,6 +15,13 @@ class Blunders(IntEnum):
     ROBUST = 2
 
 
+class Undetermined(IntEnum):
+    """What becomes of coordinates that the observations do not determine."""
+
+    LEAVE_OUT = 0
+    REFUSE = 1
+
+
 @dataclass(frozen=True)
 class Settings:
     instrument: Instrument = Instrument()
@@ -24,3 +31,4 @@ class Settings:
     confidence: float = 0.95
     blunders: Blunders = Blunders.FLAG
     estimate_variances: bool = False
+    undetermined: Undetermined = Undetermined.LEAVE_OUT

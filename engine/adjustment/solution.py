@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -39,10 +40,24 @@ class Solution:
     iterations: int
     earth: Earth | None = None  # None on a plane
 
-    @property
+    @cached_property
     def xyz(self) -> np.ndarray:
-        """(stations, 3): adjusted where the observations reach, as given elsewhere."""
-        return self.state.xyz
+        """(stations, 3): adjusted where the observations reach, as given elsewhere, and NaN where undetermined.
+
+        To adjust again from here, take `state.xyz`, which also holds the coordinates that rest on stand-ins.
+        """
+        undetermined = self.network.stations.undetermined
+        return np.where(undetermined, np.nan, self.state.xyz) if undetermined.any() else self.state.xyz
+
+    @property
+    def determined(self) -> np.ndarray:
+        """(stations, 3): True for the coordinates that take part and have a result, fixed ones included."""
+        return self.unknowns.involved & ~self.network.stations.undetermined
+
+    @property
+    def adjusted(self) -> np.ndarray:
+        """(stations, 3): True for the determined coordinates that are unknowns."""
+        return (self.unknowns.coordinate >= 0) & ~self.network.stations.undetermined
 
     @property
     def misfit(self) -> np.ndarray:
@@ -70,7 +85,7 @@ class Solution:
         """(stations, 3, 3): zero for a fixed coordinate, NaN for one that no observation determines."""
         index = self.unknowns.coordinate
         blocks = self.covariance.entries(*np.broadcast_arrays(index[:, :, None], index[:, None, :]))
-        reached = self.unknowns.involved & ((index >= 0) | (self.network.stations.roles == Role.FIXED))
+        reached = self.determined & ((index >= 0) | (self.network.stations.roles == Role.FIXED))
         return np.where(reached[:, :, None] & reached[:, None, :], blocks, np.nan)
 
     def line_covariances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:

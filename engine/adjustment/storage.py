@@ -22,16 +22,18 @@ from ..files import write_atomically
 from ..geodesy.reduction import Mode, Reduction
 from ..log import Log
 from ..network.kinds import CODE, ENDS, KINDS
-from ..network.model import Correlations, Frame, Network, make_observations, make_stations
+from ..network.model import Correlations, Frame, Network, Use, make_observations, make_stations
 from ..network.units import AngleUnit, LengthUnit, Units
 from ..network.weights import Instrument
 from ..solver.memory import installed_memory
 from .estimator import evaluate
-from .settings import Blunders, Settings
+from .settings import Blunders, Settings, Undetermined
 from .solution import Solution
 from .unknowns import State
 
-FORMAT, VERSION = "trigpoint-solution", 1
+FORMAT, VERSION = "trigpoint-solution", 2
+# Version 1 had no lines of files, and left nothing out. The makers' defaults say just that.
+_SINCE_VERSION_2 = ("stations_undetermined", "observations_line", "observations_use", "observations_successor")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, ValueError, TypeError, AttributeError)
 
 
@@ -124,7 +126,8 @@ def _network(arrays: dict[str, np.ndarray], about: dict[str, Any]) -> Network:
     )
     # The makers fill what is missing with defaults, which here would be a wrong result.
     for part, value in (("stations", network.stations), ("observations", network.observations)):
-        if any(f"{part}_{f.name}" not in arrays for f in fields(value) if f.name not in ("name", "label")):
+        lacking = {f"{part}_{f.name}" for f in fields(value) if f.name not in ("name", "label")} - set(arrays)
+        if lacking - set(_SINCE_VERSION_2 if int(arrays["version"]) == 1 else ()):
             raise ValueError
     return network
 
@@ -132,7 +135,8 @@ def _network(arrays: dict[str, np.ndarray], about: dict[str, Any]) -> Network:
 def _settings(stored: dict[str, Any]) -> Settings:
     reduction = Reduction(**{**stored["reduction"], "mode": Mode(stored["reduction"]["mode"])})
     instrument, blunders = Instrument(**stored["instrument"]), Blunders(stored["blunders"])
-    return Settings(**{**stored, "instrument": instrument, "reduction": reduction, "blunders": blunders})
+    chosen = {"blunders": blunders, "undetermined": Undetermined(stored.get("undetermined", 0))}
+    return Settings(**{**stored, "instrument": instrument, "reduction": reduction, **chosen})
 
 
 def _state(arrays: dict[str, np.ndarray]) -> State:
@@ -149,6 +153,7 @@ def _check(network: Network, state: State, reference: np.ndarray, format: str) -
         and state.orientation.shape == (o.set.max(initial=-1) + 1,)
         and ((ends >= 0) == (np.arange(3) < ENDS[o.kind][:, None])).all()
         and (ends < count).all()
+        and ((o.use >= 0) & (o.use < len(Use)) & (o.successor >= -1) & (o.successor < len(o))).all()
         and ((o.group >= 0) & (o.group < len(network.groups)) & (o.source < len(network.sources))).all()
         and pairs.a.shape == pairs.b.shape == pairs.rho.shape
         and np.isin(np.append(pairs.a, pairs.b), np.arange(len(o))).all()

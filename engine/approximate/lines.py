@@ -7,12 +7,13 @@ azimuths. Positions here are complex, north + i·east, so that the argument of a
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from ..adjustment.unknowns import shared_extras
 from ..geodesy.reduction import Reduction, earth_at
+from ..network.graph import line_keys
 from ..network.kinds import ENDS, Space, is_kind
 from ..network.model import Extra, Network
 from ..network.units import MM
@@ -51,8 +52,8 @@ class Lines:
 def measure(network: Network, xyz: np.ndarray, reduction: Reduction) -> Measured:
     o, n = network.observations, len(network.stations)
     sights, angles = (np.flatnonzero(o.enabled & (ENDS[o.kind] > ends)) for ends in (1, 2))
-    at, to = np.append(o.at[sights], o.at[angles]).astype(np.int64), np.append(o.to[sights], o.back[angles])
-    keys, line = np.unique(np.minimum(at, to) * n + np.maximum(at, to), return_inverse=True)
+    at, to = np.append(o.at[sights], o.at[angles]), np.append(o.to[sights], o.back[angles])
+    keys, line = np.unique(line_keys(network, at, to), return_inverse=True)
     fore, back = np.full(len(o), -1), np.full(len(o), -1)
     fore[sights], back[angles] = line[: sights.size], line[sights.size :]
 
@@ -114,6 +115,15 @@ def plan_lines(network: Network, measured: Measured, heights: np.ndarray) -> Lin
     length = np.nan_to_num(length)
     sd = np.where(np.isnan(measured.sd), 3 * MM, measured.sd) + 1e-5 * length
     return Lines(*(column[useful] for column in (measured.a, measured.b, length, sd, bundle, np.exp(1j * bearing))))
+
+
+def with_rough_scale(lines: Lines, measured: Measured) -> Lines:
+    """Where no line has a length, the longest slope distance is taken as level, such as that of a scale bar."""
+    if lines.length.any() or np.isnan(measured.slope).all():
+        return lines
+    bar = int(np.nanargmax(measured.slope))
+    row = (measured.a[bar], measured.b[bar], measured.slope[bar], 0.1 * measured.slope[bar], -1, 1 + 0j)
+    return Lines(*(np.append(getattr(lines, field.name), value) for field, value in zip(fields(Lines), row)))
 
 
 def _bundles(network: Network, measured: Measured) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,13 +23,24 @@ class Placing:
 
 
 def place_stations(
-    lines: Lines, count: int, wanted: set[int], known: dict[int, complex], hints: dict[int, complex], log: Log
+    lines: Lines,
+    count: int,
+    wanted: set[int],
+    known: dict[int, complex],
+    hints: dict[int, complex],
+    log: Log,
+    seeds: Sequence[Figure] = (),
 ) -> Placing:
+    """As many of the `wanted` stations as can be constructed. `seeds` are figures that were found in another way."""
     parts: list[Figure] = []
     parts_at: dict[int, list[int]] = {}
     for figure in rigid_figures(lines, count):
         _register(figure, parts, parts_at)
     world = Growth(Figure({}, {NORTH: 1 + 0j}, 1.0), Sights(lines, count), parts, parts_at, wanted, len(wanted), log)
+    for seed in seeds:
+        local = replace(world, figure=Figure({}), laid={})
+        grow(local, add(local, seed))
+        _register(local.figure, parts, parts_at)
     world = replace(world, hints=hints)
     place = world.figure.place
     forks = grow(world, add(world, Figure(known)))

@@ -6,21 +6,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import AmbiguityError, NetworkError, counted, listing
+from ..errors import AmbiguityError, UndeterminedError, counted, listing
 from ..geodesy.frames import to_layer
 from ..geodesy.reduction import Reduction, mean_height
 from ..log import Log
-from ..network.graph import components, involved, pieces, sighted_for_height, undetermined
+from ..network.graph import components, involved, pieces, reaching, sighted_for_height, undetermined
 from ..network.kinds import CODE, IN_HEIGHT, IN_PLAN
 from ..network.model import Network, Role, take
 from ..network.names import occurrences
+from ..ties import descending
+from .figures import Figure
 from .heights import carry_heights
-from .lines import Measured, measure, plan_lines
+from .lines import Measured, measure, plan_lines, with_rough_scale
 from .plan import Placing, place_stations
 from .potentials import medians
+from .seeds import seed_figure
 from .trial import MOST_STATIONS, try_cluster
 
 _AUTOMATIC = Reduction()
+_SURE_BY_TRIAL = 12  # stations: in a larger cluster random starts are slow, and may all miss
 
 
 def starting_coordinates(
@@ -35,12 +39,11 @@ def starting_coordinates(
     lacking = needed & np.isnan(xyz)
     if not afresh and not lacking.any():
         return xyz
-    xyz, measured, placing = _construct(network, needed, xyz, reduction, afresh, log)
+    xyz, measured, placing = _construct_with_seeds(network, needed, xyz, reduction, afresh, log)
     if placing and placing.forks:
-        first, second = (figure.place for figure in placing.forks[0])
-        apart = {s: abs(first[s] - second[s]) for s in first if s not in placing.place}
-        stations = [s for s, gap in apart.items() if gap >= 0.01 * max(apart.values())]
-        raise _ambiguity(network, stations, [[p[stations[0]].imag, p[stations[0]].real] for p in (first, second)])
+        stations, *others = (_mirrored(fork, placing) for fork in placing.forks)
+        places = [[figure.place[stations[0]].imag, figure.place[stations[0]].real] for figure in placing.forks[0]]
+        raise _ambiguity(network, stations, places, [station for fork in others for station in fork])
     xyz = _by_trial(network, needed, _with_heights(network, measured, needed, xyz, reduction), log)
     if lacking.any():
         log.info(f"Starting coordinates were computed for {counted(int(lacking.any(axis=1).sum()), 'station')}.")
@@ -65,8 +68,41 @@ def _given(network: Network) -> np.ndarray:
     return xyz
 
 
-def _construct(
+def _mirrored(fork: list[Figure], placing: Placing) -> list[int]:
+    first, second = (figure.place for figure in fork)
+    apart = {station: abs(first[station] - second[station]) for station in first if station not in placing.place}
+    return [station for station, gap in apart.items() if gap >= 0.01 * max(apart.values())]
+
+
+def _construct_with_seeds(
     network: Network, needed: np.ndarray, given: np.ndarray, reduction: Reduction, afresh: bool, log: Log
+) -> tuple[np.ndarray, Measured, Placing | None]:
+    """Where a large cluster is left, the construction starts again with a figure from within it."""
+    seeds: list[Figure] = []
+    left = needed.shape[0] + 1
+    while True:
+        xyz, measured, placing = _construct(network, needed, given, reduction, afresh, log, seeds)
+        missing = needed[:, 0] & np.isnan(xyz[:, 0])
+        if not _SURE_BY_TRIAL < missing.sum() < left or (placing and placing.forks):
+            return xyz, measured, placing
+        left = int(missing.sum())
+        label = _clusters(network, missing)
+        largest = missing & (label == np.bincount(label[missing]).argmax())
+        lines = plan_lines(network, measured, xyz[:, 2])
+        seed = seed_figure(network, lines, largest, log) if largest.sum() > _SURE_BY_TRIAL else None
+        if seed is None:
+            return xyz, measured, placing
+        seeds.append(seed)
+
+
+def _construct(
+    network: Network,
+    needed: np.ndarray,
+    given: np.ndarray,
+    reduction: Reduction,
+    afresh: bool,
+    log: Log,
+    seeds: Sequence[Figure] = (),
 ) -> tuple[np.ndarray, Measured, Placing | None]:
     stations = network.stations
     rough = np.isin(stations.roles, (Role.FREE, Role.DATUM) if afresh else Role.FREE) & ~np.isnan(stations.xyz)
@@ -86,6 +122,8 @@ def _construct(
     if not (needed[:, 0] & (np.isnan(given[:, 0]) | afresh)).any():
         return xyz, measured, None
     lines = plan_lines(network, measured, heights)
+    if seeds:
+        lines = with_rough_scale(lines, measured)
     log.tick(0.4)
     place, has = given[:, 1] + 1j * given[:, 0], needed[:, 0] & ~np.isnan(given[:, 0])
     known, hints = (
@@ -93,7 +131,7 @@ def _construct(
         for mask in (has & ~rough[:, 0], has & rough[:, 0])
     )
     placing = place_stations(
-        lines, len(xyz), set(np.flatnonzero(needed[:, 0]).tolist()), known, hints, log.part(0.5, 1)
+        lines, len(xyz), set(np.flatnonzero(needed[:, 0]).tolist()), known, hints, log.part(0.5, 1), seeds
     )
     found = np.array(list(placing.place.values()), complex)
     xyz[list(placing.place), :2] = np.column_stack([found.imag, found.real])
@@ -119,20 +157,18 @@ def _with_heights(
 
 def _by_trial(network: Network, needed: np.ndarray, xyz: np.ndarray, log: Log) -> np.ndarray:
     missing = needed & np.isnan(xyz)
-    open_ = np.append(missing.any(axis=1), False)
+    open_ = missing.any(axis=1)
     if not open_.any():
         return xyz
     o = network.observations
     lonely = np.flatnonzero(missing[:, 0] & (occurrences(network.without(~IN_PLAN[o.kind])) < 2))
     if lonely.size:
         raise undetermined(network, lonely)
-    # Stations that one direction set sights are sought together, since they share its orientation.
-    rows = take(o, o.enabled & (open_[o.at] | open_[o.to] | open_[o.back]))
-    label = _clusters(rows.at, rows.to, rows.back, rows.set, open_)
-    for which in np.unique(label[open_[:-1]]):
-        members = np.flatnonzero(open_[:-1] & (label == which))
+    label = _clusters(network, open_)
+    for which in np.unique(label[open_]):
+        members = np.flatnonzero(open_ & (label == which))
         if members.size > MOST_STATIONS:
-            raise NetworkError(
+            raise UndeterminedError(
                 f"No starting coordinates could be found for {listing(network.names(members))}. Either the "
                 "observations do not determine them, or not step by step. Give some of them a rough position.",
                 network.names(members),
@@ -140,21 +176,32 @@ def _by_trial(network: Network, needed: np.ndarray, xyz: np.ndarray, log: Log) -
         fits = try_cluster(network, xyz, missing & (label == which)[:, None], log)
         if len(fits) > 1:
             apart = np.nan_to_num(np.abs(fits[0] - fits[1])).max(axis=1)
-            moving = np.argsort(-apart)[: int((apart > 0.01 * apart.max()).sum())]
-            raise _ambiguity(network, moving.tolist(), [fit[moving[0]] for fit in fits])
+            moving = descending(apart, 0.01)[: int((apart > 0.01 * apart.max()).sum())]
+            in_height = np.nanmax(np.abs(fits[0] - fits[1])[:, :2], initial=0.0) < 0.01 * apart.max()
+            raise _ambiguity(network, moving.tolist(), [fit[moving[0]] for fit in fits], in_height=bool(in_height))
         xyz = fits[0]
     return xyz
 
 
-def _clusters(at: np.ndarray, to: np.ndarray, back: np.ndarray, sets: np.ndarray, open_: np.ndarray) -> np.ndarray:
-    count = open_.size - 1
-    shared = count + np.where(sets >= 0, at.size + sets, np.arange(at.size))
-    ends = np.concatenate([at, to, back])
-    return components(ends[open_[ends]], np.tile(shared, 3)[open_[ends]], shared.max() + 1)[:count]
+def _clusters(network: Network, sought: np.ndarray) -> np.ndarray:
+    """A label for each station. Those that one row joins, or one direction set sights, are sought together."""
+    rows = take(network.observations, network.observations.enabled & reaching(network, sought))
+    shared = sought.size + np.where(rows.set >= 0, len(rows) + rows.set, np.arange(len(rows)))
+    ends = np.concatenate([rows.at, rows.to, rows.back])
+    own = np.append(sought, False)[ends]
+    return components(ends[own], np.tile(shared, 3)[own], shared.max() + 1)[: sought.size]
 
 
-def _ambiguity(network: Network, stations: Sequence[int], places: Sequence[Sequence[float]]) -> AmbiguityError:
+def _ambiguity(
+    network: Network,
+    stations: Sequence[int],
+    places: Sequence[Sequence[float]],
+    others: Sequence[int] = (),
+    in_height: bool = False,
+) -> AmbiguityError:
+    """`places` are the two of the first station. The `others` have mirror images of their own."""
     names = network.names(np.array(stations))
+    more = [name for name in dict.fromkeys(network.names(np.array(others, int))) if name not in names]
     digits = 6 if network.frame.geographic else 1
     shown = []
     for place in places:
@@ -164,6 +211,8 @@ def _ambiguity(network: Network, stations: Sequence[int], places: Sequence[Seque
     return AmbiguityError(
         f"A mirror image fits the observations equally well: '{names[0]}' may lie near {shown[0]} or near {shown[1]}"
         + (f", and {listing(names[1:])} move with it" if len(names) > 1 else "")
-        + f". Give '{names[0]}' a rough position in the station layer, or add an observation that decides.",
-        names,
+        + f". Give '{names[0]}' a rough position in the station layer, or add an observation that decides."
+        + (f" There are two places for {listing(more)} too." if more else ""),
+        [*names, *more],
+        in_height=in_height,
     )

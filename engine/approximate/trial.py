@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..adjustment.equations import compute, initial_state, linearise, make_equations
+from ..adjustment.equations import compute, geocentric_axes, initial_state, linearise, make_equations
 from ..adjustment.estimator import sight_lengths
 from ..adjustment.unknowns import find_unknowns
+from ..geodesy.reduction import Reduction
 from ..log import Log
-from ..network.kinds import IN_HEIGHT, IN_PLAN, Space, in_space
+from ..network.graph import undetermined
+from ..network.kinds import IN_HEIGHT, IN_PLAN
 from ..network.model import Correlations, Network, Role, take
 from ..network.weights import Instrument, standard_deviations
 from .loci import clearly_better
@@ -18,14 +20,22 @@ from .loci import clearly_better
 MOST_STATIONS = 40
 
 
-def try_cluster(network: Network, xyz: np.ndarray, missing: np.ndarray, log: Log) -> list[np.ndarray]:
+def try_cluster(
+    network: Network, xyz: np.ndarray, missing: np.ndarray, log: Log, only_determined: bool = False
+) -> list[np.ndarray]:
     """Coordinates with the `missing` ones filled in: the best fit, and a second if it fits as well.
 
-    Where the observations do not determine them, the one result is just a place that fits.
+    Where the observations do not determine them, the one result is just a place that fits; with
+    `only_determined` there is none.
     """
     small, members = _around(network, xyz, missing)
+    if not len(small.observations):
+        raise undetermined(
+            network, np.flatnonzero(missing.any(axis=1)), "position" if missing[:, 0].any() else "height"
+        )
     start, free = xyz[members], missing[members]
     unknowns, equations = find_unknowns(small), make_equations(small, np.arange(len(small.observations)))
+    earth = geocentric_axes(equations, Reduction())
     centre = np.array([axis[~np.isnan(axis)].mean() if (~np.isnan(axis)).any() else 0.0 for axis in start.T])
     o = small.observations
     spread = np.fmax.reduce(np.abs(np.append(start - centre, o.value[o.to >= 0])), initial=1.0)
@@ -40,20 +50,22 @@ def try_cluster(network: Network, xyz: np.ndarray, missing: np.ndarray, log: Log
         rough = np.where(equations.angular, 1.0, spread)
         damping = 0.1
         for _ in range(60):
-            computed, design = linearise(equations, unknowns, state, None)
+            computed, design = linearise(equations, unknowns, state, earth)
             misfit, matrix = equations.residuals(computed) / rough, design.toarray() / rough[:, None]
             size = np.where(np.arange(unknowns.count) <= unknowns.coordinate.max(), spread, 1.0)
             matrix *= size
             normal = matrix.T @ matrix + damping * np.eye(unknowns.count)
             step = np.linalg.solve(normal, matrix.T @ -misfit)
             trial = unknowns.advance(state, step * size)
-            better = np.sum((equations.residuals(compute(equations, trial, None)) / rough) ** 2) < misfit @ misfit
+            better = np.sum((equations.residuals(compute(equations, trial, earth)) / rough) ** 2) < misfit @ misfit
             state, damping = (trial, max(damping / 5, 1e-12)) if better else (state, damping * 8)
             if np.abs(step).max() < 1e-8:
                 break
         if not attempt:
-            generic = linearise(equations, unknowns, replace(state, xyz=guess), None)[1].toarray() / rough[:, None]
+            generic = linearise(equations, unknowns, replace(state, xyz=guess), earth)[1].toarray() / rough[:, None]
             determined = np.linalg.matrix_rank(generic * size, 1e-9) == unknowns.count
+        if not determined and only_determined:
+            return []
         if not determined and attempt > 1:
             break
         # A station on top of its target fits any direction.
@@ -84,7 +96,7 @@ def _around(network: Network, xyz: np.ndarray, missing: np.ndarray) -> tuple[Net
         uses = [(mask[end, 0] & IN_PLAN[o.kind]) | (mask[end, 2] & IN_HEIGHT[o.kind]) for end in (o.at, o.to, o.back)]
         return np.any(uses, axis=0)
 
-    usable = o.enabled & ~depends(lacking) & ~in_space(o.kind, Space.GEOCENTRIC)
+    usable = o.enabled & ~depends(lacking)
     own = usable & depends(sought)
     rows = take(o, own | (usable & (o.set >= 0) & np.isin(o.set, o.set[own])))
     members = np.union1d(np.concatenate([rows.at, rows.to, rows.back]), np.flatnonzero(missing.any(axis=1)))

@@ -121,7 +121,7 @@ def table_from_columns(
     _mend_numbered_names(name, named, log)
     if separator:
         _refuse_doubtful_groups(name, named, lines)
-    return Table(name, named, range(1, len(lines) + 1))
+    return Table(name, named, range(1, len(lines) + 1), file_lines=lines)
 
 
 def _names(row: Sequence[Any]) -> list[str]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ..network.table import Table
@@ -82,8 +82,13 @@ def as_table(name: str, rows: Sequence[Any], kind: Any) -> Table:
 
 
 def as_tables(name: str, survey: Survey) -> tuple[Table, Table, Table]:
+    """The stations, observations and correlations. Messages give an observation by its line in the file `name`."""
+    observations = as_table(f"{name} observations", survey.observations, ObservationRow)
+    lines = observations.columns["line"]
+    if all(lines):
+        observations = replace(observations, name=name, file_lines=lines)
     return (
         as_table(f"{name} stations", survey.stations, StationRow),
-        as_table(f"{name} observations", survey.observations, ObservationRow),
+        observations,
         as_table(f"{name} correlations", survey.correlations, CorrelationRow),
     )

@@ -227,7 +227,7 @@ def _station_rows(stations: Stations, codes: Sequence[str], size: float) -> list
 def _observation_rows(
     network: Network, tables: Sequence[Table], labelled: bool, size: float, log: Log
 ) -> list[ObservationRow]:
-    """`line` is the table's row. Labels stay empty unless the table has some, or correlations need them."""
+    """Labels stay empty unless the table has some, or correlations need them."""
     o, metric = network.observations, Units()
     names = np.append(network.stations.name, "")
     sets, has = np.full(len(o), "", object), {meaning: np.zeros(len(o), bool) for meaning in ("hi", "ht", "obs")}
@@ -256,7 +256,7 @@ def _observation_rows(
         np.where(labelled or has["obs"].any(), o.label, ""),
         np.where(groups == types, "", groups),
         map(extras.__getitem__, o.extras.tolist()),
-        o.row.tolist(),
+        np.where(o.line > 0, o.line, o.row).tolist(),
     )
     return list(map(ObservationRow._make, zip(*columns)))
 

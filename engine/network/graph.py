@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..errors import NetworkError, counted, listing
+from ..errors import UndeterminedError, counted, listing
 from .kinds import IN_HEIGHT, IN_PLAN, is_kind
 from .model import Network
 from .names import stray_name
@@ -21,6 +21,28 @@ def touched(network: Network, rows: np.ndarray) -> np.ndarray:
     for end in (o.at, o.to, o.back):
         found[end[rows]] = True
     return found[:-1]
+
+
+def reaching(network: Network, stations: np.ndarray) -> np.ndarray:
+    """True for each observation with an end among these stations, which are given as a mask."""
+    o, chosen = network.observations, np.append(stations, False)
+    return chosen[o.at] | chosen[o.to] | chosen[o.back]
+
+
+def neighbours(network: Network, rows: np.ndarray) -> np.ndarray:
+    """For each station the only one that these observations join it to; -1 where there are none or several."""
+    o = network.observations
+    a, b = np.tile(o.at[rows], 2), np.append(o.to[rows], o.back[rows])
+    here, there = np.append(a[b >= 0], b[b >= 0]), np.append(b[b >= 0], a[b >= 0])
+    only = np.full(len(network.stations), -1)
+    only[here] = there
+    only[here[only[here] != there]] = -1
+    return only
+
+
+def line_keys(network: Network, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """A number for each line (a, b) that is the same both ways. It is negative where b is no station."""
+    return np.minimum(a, b).astype(np.int64) * len(network.stations) + np.maximum(a, b)
 
 
 def involved(network: Network) -> np.ndarray:
@@ -55,12 +77,19 @@ def observed_pairs(network: Network, rows: np.ndarray) -> tuple[np.ndarray, np.n
     o = network.observations
     a, b = np.repeat(o.at[rows], 2), np.column_stack([o.back[rows], o.to[rows]]).ravel()
     a, b = a[b >= 0].astype(np.int64), b[b >= 0]
-    first = np.sort(np.unique(np.minimum(a, b) * len(network.stations) + np.maximum(a, b), return_index=True)[1])
+    first = np.sort(np.unique(line_keys(network, a, b), return_index=True)[1])
     return a[first], b[first]
 
 
-def undetermined(network: Network, stations: Sequence[int] | np.ndarray, what: str = "position") -> NetworkError:
-    """The error for stations that the observations leave loose, with what each of the first few has."""
+def undetermined(network: Network, stations: Sequence[int] | np.ndarray, what: str = "position") -> UndeterminedError:
+    """The error for stations that the observations leave loose. `what` is "position" or "height"."""
+    names = network.names(np.asarray(stations, int))
+    problem = f"The observations do not determine the {what} of {counted(len(names), 'station')}: {listing(names)}."
+    return UndeterminedError(f"{problem} {why_loose(network, stations, what)}", names, in_height=what == "height")
+
+
+def why_loose(network: Network, stations: Sequence[int] | np.ndarray, what: str) -> str:
+    """Sentences on what each of the first few loose stations has, and the remedy."""
     o = network.observations
     relevant = o.enabled & (IN_HEIGHT if what == "height" else IN_PLAN)[o.kind]
     details = []
@@ -71,12 +100,10 @@ def undetermined(network: Network, stations: Sequence[int] | np.ndarray, what: s
         elif 0 < rows.size <= 2:
             has = " and ".join(network.describe(i) for i in rows)
             details.append(f"'{network.stations.name[station]}' has only {has}.")
-    names = network.names(np.asarray(stations, int))
     remedy = (
         "Add a height difference or a zenith angle, or fix the height."
         if what == "height"
         else "A station needs two observations that cross, and a group of stations two ties to the rest. Add "
         "observations, correct the names, or disable these rows."
     )
-    problem = f"The observations do not determine the {what} of {counted(len(names), 'station')}: {listing(names)}."
-    return NetworkError(" ".join([problem, *details, remedy]), names)
+    return " ".join([*details, remedy])

@@ -124,6 +124,9 @@ ENDS = np.array([kind.ends for kind in KINDS])
 IS_LENGTH = np.array([kind.length for kind in KINDS])
 IN_PLAN = np.array([kind.axes != HEIGHT for kind in KINDS])
 IN_HEIGHT = np.array([2 in kind.axes for kind in KINDS])
+_ACROSS = np.array([kind.angular and kind.axes == PLAN for kind in KINDS])
+GIVES_LENGTH = IN_PLAN & ~ANGULAR  # distances, and the components of vectors and positions
+GIVES_BEARING = _ACROSS | (GIVES_LENGTH & ~IS_LENGTH)  # horizontal angles, and those components
 
 
 def is_kind(kinds: np.ndarray, *names: str) -> np.ndarray:

@@ -29,6 +29,16 @@ class Extra(IntFlag):
     SWING = 4
 
 
+class Use(IntEnum):
+    """What the adjustment has made of a row, where it could not take the row as it stands."""
+
+    AS_GIVEN = 0
+    LEFT_OUT = 1  # disabled, because it only reaches what is not determined
+    REPLACED = 2  # disabled, and serves through a derived row
+    DERIVED = 3  # computed from replaced rows, such as a height difference from a zenith angle and a slope distance
+    STAND_IN = 4  # an arbitrary value for an undetermined coordinate that other rows need; never shown
+
+
 @dataclass(frozen=True)
 class Stations:
     name: np.ndarray  # objects (str)
@@ -37,6 +47,7 @@ class Stations:
     role_h: np.ndarray
     sd: np.ndarray  # (n, 3), of weighted stations
     row: np.ndarray  # index into the station table; -1 for a name that only observations give
+    undetermined: np.ndarray  # (n, 3): coordinates that the observations reach but do not determine
 
     def __len__(self) -> int:
         return len(self.name)
@@ -69,6 +80,9 @@ class Observations:
     extras: np.ndarray  # Extra bits
     source: np.ndarray  # index into Network.sources; -1 for rows that the program made
     row: np.ndarray  # the row number in that source
+    line: np.ndarray  # in the source's file, as an editor shows it; 0 for a layer
+    use: np.ndarray  # Use
+    successor: np.ndarray  # of a replaced row: the index of the derived one; else -1
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -147,10 +161,13 @@ class Network:
             text = f"{kind.name} {name[o.at[i]]} to {name[o.to[i]]}"
         else:
             text = f"{kind.name} at {name[o.at[i]]} from {name[o.back[i]]} to {name[o.to[i]]}"
+        if o.use[i] == Use.DERIVED:
+            text = f"derived {text}"
         if o.source[i] < 0:
             return text
+        place = f"line {o.line[i]}" if o.line[i] else f"row {o.row[i]}"
         label = "" if o.label[i].split(":")[0] == str(o.row[i]) else f", obs {o.label[i]}"
-        return f"{text} ('{self.sources[o.source[i]]}', row {o.row[i]}{label})"
+        return f"{text} ('{self.sources[o.source[i]]}', {place}{label})"
 
 
 def make_stations(name: Any, xyz: Any, **columns: Any) -> Stations:
@@ -168,6 +185,7 @@ def make_stations(name: Any, xyz: Any, **columns: Any) -> Stations:
         role_h=_column(role_h, n, np.int8),
         sd=np.array(np.broadcast_to(columns.get("sd", np.nan), (n, 3)), float),
         row=_column(columns.get("row", np.arange(n)), n, np.int32),
+        undetermined=np.array(np.broadcast_to(columns.get("undetermined", False), (n, 3)), bool),
     )
 
 
@@ -193,6 +211,9 @@ def make_observations(kind: Any, at: Any, to: Any, **columns: Any) -> Observatio
         "extras": (0, np.int8),
         "source": (-1, np.int16),
         "row": (np.arange(1, n + 1), np.int64),
+        "line": (0, np.int32),
+        "use": (Use.AS_GIVEN, np.int8),
+        "successor": (-1, np.int32),
     }
     made = {name: _column(columns.pop(name, default), n, dtype) for name, (default, dtype) in defaults.items()}
     return Observations(kind=kind, at=_column(at, n, np.int32), to=_column(to, n, np.int32), **made, **columns)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, listing
 
 
 @dataclass(frozen=True)
@@ -17,17 +17,25 @@ class Table:
 
     name: str
     columns: Mapping[str, Sequence[Any]]
-    rows: Sequence[int]  # the number by which the user finds each row
+    rows: Sequence[int]  # feature ids, or counted from 1 below the header; the default labels of observations
     points: np.ndarray | None = None  # (rows, 3)
     lines: Sequence[Sequence[tuple[float, float]]] | None = None  # the vertices of each row
     ids: Sequence[int] | None = None  # feature ids, which name stations that have no name field
     overrides: Mapping[str, str] = field(default_factory=dict)  # meaning -> the column that the user chose
+    file_lines: Sequence[int] | None = None  # of each row of a file, as an editor shows them
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def place(self, index: int) -> str:
-        return f"'{self.name}', row {self.rows[index]}"
+        """Where the user finds a row: its line in a file, else its feature id."""
+        return self.places([index])
+
+    def places(self, indices: Sequence[int] | np.ndarray, most: int = 12) -> str:
+        """Where the user finds these rows, such as "'points.csv', lines 4, 7"."""
+        word, numbers = ("row", self.rows) if self.file_lines is None else ("line", self.file_lines)
+        plural = "s" if len(indices) > 1 else ""
+        return f"'{self.name}', {word}{plural} {listing([numbers[index] for index in indices], most)}"
 
     def error(self, index: int, problem: str) -> InputError:
         return InputError(f"{self.place(index)}: {problem}", rows=[self.rows[index]])

@@ -140,8 +140,9 @@ def check_reduction(solution: Solution, log: Log) -> None:
         return
     applied = reduction.mode == Mode.AUTOMATIC
     equations = make_equations(network, solution.rows)
-    earth = earth_at(network, solution.xyz, replace(reduction, mode=Mode.NONE if applied else Mode.AUTOMATIC))
-    other = equations.residuals(compute(equations, solution.state, curvature_of(equations, earth, solution.xyz)))
+    xyz = solution.state.xyz
+    earth = earth_at(network, xyz, replace(reduction, mode=Mode.NONE if applied else Mode.AUTOMATIC))
+    other = equations.residuals(compute(equations, solution.state, curvature_of(equations, earth, xyz)))
     residual = solution.residual[solution.rows]
     change = np.where(in_space(o.kind[solution.rows], Space.GEOCENTRIC), 0.0, other - residual)
     pvv = solution.pvv + 2 * change @ solution.weighting.weigh(solution.misfit) + change @ absorbed(solution, change)[0]

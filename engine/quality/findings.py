@@ -10,7 +10,7 @@ from ..adjustment.estimator import longest_sights
 from ..adjustment.solution import Solution
 from ..errors import counted, listing
 from ..log import Log
-from ..network.model import Role
+from ..network.model import Role, Use
 from ..precision.ellipses import Ellipses
 from .control import ControlTest, check_control
 from .reliability import Reliability
@@ -50,7 +50,7 @@ def warn_of_findings(
             f"All sds are scaled by a sigma0 of {solution.sigma0:.2g}, which rests on "
             f"{counted(solution.dof, 'degree')} of freedom and makes the stations look too good. A priori is safer."
         )
-    unchecked = np.flatnonzero((reliability.redundancy == 0) & ~o.held)
+    unchecked = np.flatnonzero((reliability.redundancy == 0) & ~o.held & (o.use != Use.STAND_IN))
     if unchecked.size and solution.dof:
         log.info(
             f"Checked by nothing, so that an error would not show: {counted(unchecked.size, 'observation')}, such as "

@@ -17,7 +17,8 @@ from ..approximate.start import starting_coordinates
 from ..errors import TrigpointError, listing
 from ..log import Log
 from ..network.graph import involved, touched
-from ..network.model import Network, Role
+from ..network.model import Network, Role, Use
+from ..ties import descending, first_largest, ranks
 from .reliability import reliability_of
 
 _GROSS = 0.002  # radians, or a share of the sight
@@ -72,7 +73,7 @@ def is_gross(solution: Solution) -> bool:
     rows = solution.rows
     if not solution.pvv > 50**2:
         return False
-    relative = _relative(solution.network, solution.xyz, rows, solution.residual[rows])
+    relative = _relative(solution.network, solution.state.xyz, rows, solution.residual[rows])
     return bool(((relative > _GROSS) & (np.abs(solution.residual[rows]) > 30 * solution.weighting.sd)).any())
 
 
@@ -88,7 +89,7 @@ def explain(network: Network, settings: Settings, bent: Solution | None, log: Lo
     try:
         start = starting_coordinates(network, log.quiet(), settings.reduction, True)
     except TrigpointError:
-        start = bent.xyz if bent else network.stations.xyz
+        start = bent.state.xyz if bent else network.stations.xyz
     if np.isnan(start[involved(network)]).any():
         return _by_leaving_out(network, settings, None, suspicion + 1e-9, _TRIALS, log)
     robust = _by_reweighting(network, settings, start, log.part(0, 0.4))
@@ -129,10 +130,10 @@ def _by_reweighting(network: Network, settings: Settings, start: np.ndarray, log
 
     try:
         loose = estimate(network, settings, start, log.quiet(), let_go, 30)
-        far = (_relative(network, loose.xyz, rows, loose.residual[rows]) > _GROSS / 4) & (factor > 3)
+        far = (_relative(network, loose.state.xyz, rows, loose.residual[rows]) > _GROSS / 4) & (factor > 3)
         if not far.any() or far.sum() > loose.dof / 2:
             return None
-        clean = estimate(network.without(rows[far]), settings, loose.xyz, log.quiet())
+        clean = estimate(network.without(rows[far]), settings, loose.state.xyz, log.quiet())
     except TrigpointError:
         return None
     found = _exchanged(network, np.sort(rows[far]).tolist(), clean, log.quiet())
@@ -144,12 +145,12 @@ def _exchanged(network: Network, rows: list[int], clean: Solution, log: Log) -> 
     for row in rows[: 8 * (len(network.observations) < 5000)]:
         others = [other for other in rows if other != row]
         with suppress(TrigpointError):
-            trial = estimate(network.without(others), clean.settings, clean.xyz, log, most_iterations=8)
+            trial = estimate(network.without(others), clean.settings, clean.state.xyz, log, most_iterations=8)
             if trial.pvv - clean.pvv < 25 * max(1.0, clean.pvv / max(clean.dof, 1)):
                 rows, clean = others, trial
                 continue
-            worst = int(np.argmax(np.nan_to_num(np.abs(reliability_of(trial, log, False).w))))
-            trial = estimate(network.without([*others, worst]), clean.settings, trial.xyz, log, most_iterations=8)
+            worst = first_largest(np.abs(reliability_of(trial, log, False).w))
+            trial = estimate(network.without([*others, worst]), clean.settings, trial.state.xyz, log, most_iterations=8)
             if trial.pvv < clean.pvv - 4:
                 rows, clean = sorted([*others, worst]), trial
     return Explanation(tuple(rows), None, clean)
@@ -176,7 +177,7 @@ def _by_leaving_out(
     most = max(option.solution.dof for option in found)
     variance = max(1.0, min(np.fmin(option.solution.sigma0**2, np.inf) for option in found) if most else 1.0)
     costs = [option.solution.pvv / variance + 8 * (most - option.solution.dof) for option in found]
-    order = np.argsort(costs, kind="stable")
+    order = np.lexsort(([len(option.rows) for option in found], ranks(costs, absolute=1e-6)))
     best = found[order[0]]
     rivals = [found[k] for k in order[1:] if costs[k] < costs[order[0]] + 4 and not set(found[k].rows) & set(best.rows)]
     rivals = [one for one in rivals if not any(other.rows and set(other.rows) < set(one.rows) for other in rivals)]
@@ -188,15 +189,15 @@ def _trials(
 ) -> Iterator[tuple[tuple[int, ...], int | None, Network]]:
     """The network without one row, without all rows of one sighting, and with one control station released."""
     o, stations = network.observations, network.stations
-    rows = np.flatnonzero(o.enabled & ~control_rows(network))
-    rows = rows[np.argsort(-suspicion[rows], kind="stable")][:count]
+    rows = np.flatnonzero(o.enabled & ~control_rows(network) & (o.use != Use.STAND_IN))
+    rows = rows[descending(suspicion[rows])][:count]
     groups = [(row,) for row in rows.tolist()]
     groups += [tuple(np.flatnonzero(o.enabled & (o.at == o.at[i]) & (o.to == o.to[i])).tolist()) for i in rows[:12]]
     for group in dict.fromkeys(groups):
         yield group, None, network.without(list(group))
     control = np.isin(stations.roles, (Role.FIXED, Role.WEIGHTED)) & involved(network)
     strain = np.bincount(np.concatenate([o.at, o.to, o.back]) + 1, np.tile(suspicion, 3), len(stations) + 1)[1:]
-    for station in [s for s in np.argsort(-strain, kind="stable") if control[s].any() and strain[s]][: 2 + count // 4]:
+    for station in [s for s in descending(strain) if control[s].any() and strain[s]][: 2 + count // 4]:
         role, role_h = stations.role.copy(), stations.role_h.copy()
         for axis, roles in ((0, role), (2, role_h)):
             roles[station] = Role.FREE if control[:, axis].sum() > 1 else roles[station]

@@ -104,7 +104,7 @@ def _of_held_rows(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _anywhere(solution: Solution, pull: csr_matrix) -> np.ndarray:
-    index, count = solution.unknowns.coordinate, solution.unknowns.count
+    index, count = np.where(solution.adjusted, solution.unknowns.coordinate, -1), solution.unknowns.count
     index = index[(index >= 0).any(axis=1)]
     squares = np.zeros(pull.shape[0])
     for some in np.array_split(index, 1 + len(index) // 64):
@@ -117,7 +117,9 @@ def _anywhere(solution: Solution, pull: csr_matrix) -> np.ndarray:
 
 def _nearby(solution: Solution, pull: csr_matrix, spread: np.ndarray) -> np.ndarray:
     unknowns = solution.unknowns
-    squares = np.where(pull.indices <= unknowns.coordinate.max(), spread**2, 0.0)
+    counts = np.zeros(unknowns.count, bool)
+    counts[unknowns.coordinate[solution.adjusted]] = True
+    squares = np.where(counts[pull.indices], spread**2, 0.0)
     node = unknowns.node.astype(np.int32)
     by_station = csr_matrix((squares, node[pull.indices], pull.indptr.copy()), (pull.shape[0], node.max(initial=0) + 1))
     by_station.sum_duplicates()

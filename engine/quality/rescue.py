@@ -10,11 +10,14 @@ from ..adjustment.control import prepare
 from ..adjustment.estimator import estimate, evaluate, longest_sights
 from ..adjustment.settings import Blunders, Settings
 from ..adjustment.solution import Solution
+from ..approximate.mirrors import start_with_disabled_rows
 from ..approximate.start import starting_coordinates
+from ..determinacy.leaving import without_unreached
 from ..errors import AmbiguityError, ConvergenceError, NetworkError, TrigpointError, listing
 from ..log import Log
 from ..network.graph import involved
 from ..network.model import Network, Role
+from .antennas import wrong_vector_heights
 from .gross import Explanation, attempt, explain, is_gross
 from .mistakes import other_reading
 from .snooping import Suspect
@@ -24,7 +27,7 @@ def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Soluti
     """Also the gross errors that are still in it. They are left out, if that is asked for and they are certain."""
     network = prepare(given, settings.free, log)
     try:
-        start = starting_coordinates(network, log.part(0, 0.2), settings.reduction)
+        start = start_with_disabled_rows(network, log.part(0, 0.2), settings.reduction)
         solution = estimate(network, settings, start, log.part(0.2, 0.95))
     except (ConvergenceError, NetworkError) as failure:
         return _after_failure(given, network, settings, failure, log.part(0.5, 1))
@@ -37,7 +40,7 @@ def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Soluti
         if advice:
             log.warn(advice)
         elif is_gross(solution) and (found := explain(network, settings, solution, log)):
-            return _with_gross_error(network, settings, found, log)
+            return _with_gross_error(network, settings, found, solution, log)
     return solution, ()
 
 
@@ -56,8 +59,10 @@ def _after_failure(
     advice = other_reading(given, network, settings, solution, log)
     found = None if advice else explain(network, settings, solution, log)
     if found:
-        return _with_gross_error(network, settings, found, log)
-    raise type(failure)(f"{advice} {failure}".strip(), failure.stations)
+        return _with_gross_error(network, settings, found, solution, log)
+    if advice:  # no station is at fault then
+        raise type(failure)(f"{advice} {failure}")
+    raise failure
 
 
 def _without_placeholders(solution: Solution, log: Log) -> Solution:
@@ -101,7 +106,7 @@ def _afresh(network: Network, settings: Settings, pvv: float, log: Log) -> Solut
     if solution is None or not solution.pvv < pvv / 2:
         return None
     log.warn("The given positions of free stations led astray, so starting coordinates were computed afresh.")
-    return estimate(network, settings, solution.xyz, log)
+    return estimate(network, settings, solution.state.xyz, log)
 
 
 def _looseness(network: Network, settings: Settings, log: Log) -> NetworkError | None:
@@ -119,22 +124,25 @@ def _looseness(network: Network, settings: Settings, log: Log) -> NetworkError |
 
 
 def _with_gross_error(
-    network: Network, settings: Settings, found: Explanation, log: Log
+    network: Network, settings: Settings, found: Explanation, bent: Solution | None, log: Log
 ) -> tuple[Solution, tuple[Suspect, ...]]:
+    rows = tuple(row for option in (found, *found.rivals) for row in option.rows)
+    rivals = [rival.describe() for rival in found.rivals]
+    if bent and rivals:
+        rivals = wrong_vector_heights(bent, rows) + rivals
     text = f"A gross error: {found.describe()}."
-    if found.rivals:
-        rivals = listing([rival.describe() for rival in found.rivals], 4, "; or ")
-        text += f" It cannot be told apart from: {rivals}."
+    if rivals:
+        text += f" It cannot be told apart from: {listing(rivals, 4, '; or ')}."
     if found.solution.dof:
         text += f" Without it sigma0 is {found.solution.sigma0:.2f}."
+    start = found.solution.state.xyz
     certain = found.station is None and all(_same_places(found, rival) for rival in found.rivals)
-    if certain and settings.blunders != Blunders.FLAG:
+    if certain and settings.blunders != Blunders.FLAG and found.solution.rows.size:
         log.warn(f"{text} It is left out.")
-        return estimate(found.solution.network, settings, found.solution.xyz, log), ()
+        return estimate(without_unreached(network, found.solution.network), settings, start, log), ()
     remedy = "Correct it, or make the station free." if found.station is not None else "Correct it, or disable it."
-    rows = tuple(row for option in (found, *found.rivals) for row in option.rows)
     try:
-        solution = estimate(network, settings, found.solution.xyz, log)
+        solution = estimate(network, settings, np.where(np.isnan(start), bent.state.xyz, start) if bent else start, log)
     except (ConvergenceError, NetworkError):
         names = network.names([found.station] if found.station is not None else network.observations.at[list(rows)])
         raise ConvergenceError(

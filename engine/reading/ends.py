@@ -28,9 +28,8 @@ def read_ends(
         empty = needed[:, end] & (ends[:, end] == "")
         if empty.any() and meaning not in cells and table.lines is None:
             raise InputError(
-                f"'{table.name}' has no field {meaning} and no line geometry, and row "
-                f"{table.rows[np.flatnonzero(empty)[0]]} needs one. Add the field, or choose it under the advanced "
-                "parameters."
+                f"{table.place(int(np.argmax(empty)))} needs a station, but there is no field {meaning} and no line "
+                "geometry. Add the field, or choose it under the advanced parameters."
             )
         cells.refuse(empty, meaning, "is empty. Name the station, or draw the line from station to station")
     return ends

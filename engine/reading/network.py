@@ -150,9 +150,10 @@ def _labels(
         for i, label in enumerate(labels.tolist()):
             j = seen.setdefault(label, i)
             if j != i:
+                first, second = (tables[source[k]].place(list(tables[source[k]].rows).index(row[k])) for k in (j, i))
                 raise InputError(
-                    f"The label obs '{label}' stands in '{tables[source[j]].name}', row {row[j]}, and in "
-                    f"'{tables[source[i]].name}', row {row[i]}. Make the labels unique, or leave them all empty.",
+                    f"The label obs '{label}' stands in {first}, and in {second}. Make the labels unique, or leave "
+                    "them all empty.",
                     rows=[row[j], row[i]],
                 )
     return labels

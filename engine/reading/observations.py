@@ -50,7 +50,6 @@ def read_observations(
     log.tick(0.8)
     _refuse_repeated_ends(cells, ends, count, enabled)
     hi, ht = (np.nan_to_num(cells.numbers(name, strict=enabled))[rows] * units.length_size for name in ("hi", "ht"))
-    numbers = np.asarray(table.rows)[rows]
     for idle, problem in (
         (
             (ends[rows, 2] != "") & (count[rows] < 3) & is_kind(kind, "direction"),
@@ -59,7 +58,7 @@ def read_observations(
         ((hi != ht) & is_kind(kind, "dh"), "hi and ht are not applied to dh, which is taken from mark to mark"),
     ):
         if (idle & enabled[rows]).any():
-            log.warn(f"'{table.name}', rows {listing(numbers[idle & enabled[rows]].tolist(), 5)}: {problem}.")
+            log.warn(f"{table.places(rows[idle & enabled[rows]], 5)}: {problem}.")
     if frame.geographic and is_kind(kind, "azimuth").any():
         log.warn(f"The CRS {frame.name} has no grid, so the azimuths of '{table.name}' are taken from true north.")
         kind = np.where(is_kind(kind, "azimuth"), CODE["true_azimuth"], kind)
@@ -84,7 +83,8 @@ def read_observations(
         "wide": np.full(len(rows), not long),
         "group": cells.names("group")[rows],
         "extras": cells.each("unknowns", _extras, 0, np.int8)[rows],
-        "row": numbers,
+        "row": np.asarray(table.rows)[rows],
+        "line": np.zeros(len(rows), int) if table.file_lines is None else np.asarray(table.file_lines)[rows],
     }
 
 
@@ -163,7 +163,7 @@ def _wide(
     if blank.size == len(table):
         raise InputError(f"'{table.name}' has no value in any row. Fill them in; for a design, fill the sd fields.")
     if blank.size:
-        log.warn(f"'{table.name}' has no value in rows {listing(np.asarray(table.rows)[blank].tolist())}: left out.")
+        log.warn(f"{table.places(blank)}: no value, and so left out.")
     order = np.argsort(columns[0], kind="stable")
     return tuple(column[order] for column in columns)
 

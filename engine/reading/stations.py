@@ -79,9 +79,8 @@ def _plan(cells: Cells, log: Log) -> np.ndarray:
     differing = np.flatnonzero((np.abs(written - plan) > np.where(np.abs(plan) > 360, 2e-3, 1e-4)).any(axis=1))
     if differing.size:
         log.warn(
-            f"'{table.name}', rows {listing([table.rows[i] for i in differing])}: the fields east and north differ "
-            "from the point's position, and the position is used. To use the fields, choose both under the advanced "
-            "parameters."
+            f"{table.places(differing)}: the fields east and north differ from the point's position, and the "
+            "position is used. To use the fields, choose both under the advanced parameters."
         )
     for axis, (meaning, other) in enumerate((("east", "north"), ("north", "east"))):
         lone = ~np.isnan(plan[:, axis]) & np.isnan(plan[:, 1 - axis])
@@ -133,7 +132,7 @@ def _merge_repeats(stations: Stations, table: Table, log: Log) -> Stations:
     repeats = np.flatnonzero(original != np.arange(len(stations)))
     for i in repeats:
         j = original[i]
-        rows = f"'{table.name}', rows {table.rows[j]} and {table.rows[i]}: the name '{stations.name[i]}'"
+        rows = f"{table.places([j, i])}: the name '{stations.name[i]}'"
         if not np.array_equal(stations.xyz[i], stations.xyz[j], equal_nan=True):
             places = " and ".join(_position(stations.xyz[k]) for k in (j, i))
             raise InputError(f"{rows} stands at two places, {places}. Rename or delete one.", [stations.name[i]])

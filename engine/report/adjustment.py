@@ -12,18 +12,26 @@ from ..errors import counted
 from ..log import Log
 from ..network.graph import observed_pairs
 from ..network.kinds import KINDS
-from ..network.model import Role
+from ..network.model import Role, Use
 from ..network.units import MM, AngleUnit
 from ..network.weights import RULES
 from ..pipeline import Result
 from ..precision.ellipses import multiplier, outlines
 from ..quality.significance import POWER
+from ..ties import descending, ranks
 from . import html
-from .findings import control_section, extras_section, groups_section, removed_section, suspects_section
+from .findings import (
+    control_section,
+    extras_section,
+    groups_section,
+    left_out_section,
+    removed_section,
+    suspects_section,
+)
 from .html import Html, number
 from .plot import AMBER, BLUE, LINE, RED, Strokes, network_plot
-from .sheets import listed_stations, points_sheet, residuals_sheet
-from .verdict import precision_basis, verdict_of
+from .sheets import listed_observations, listed_stations, points_sheet, residuals_sheet, used_rows
+from .verdict import Outcome, outcome_of, precision_basis, verdict_of
 
 _ALL_STATIONS, _WEAKEST = 2000, 500
 _ALL_RESIDUALS, _WORST = 300, 100
@@ -34,10 +42,11 @@ def adjustment_report(result: Result, scale: float, log: Log, title: str = "", e
     good, sentences = verdict_of(result)
     return html.page(
         title or ("Network pre-analysis" if result.solution.is_design else "Network adjustment"),
-        html.verdict(good, *sentences),
+        html.verdict(good, *sentences, qualified=outcome_of(result) == Outcome.QUALIFIED),
         result_plot(result, scale),
         html.warnings_section(log),
         *extra,
+        left_out_section(result),
         suspects_section(result),
         removed_section(result),
         settings_section(result),
@@ -82,7 +91,7 @@ def settings_section(result: Result) -> Html:
     solution, test = result.solution, result.reliability.test
     network, settings, o = solution.network, solution.settings, solution.network.observations
     units, instrument = network.units, settings.instrument
-    reached = solution.unknowns.involved
+    reached, real = solution.determined, o.use != Use.STAND_IN
     roles = [
         f"{what}: " + ", ".join(f"{n:,} {Role(role).name.lower()}" for role, n in enumerate(np.bincount(own)) if n)
         for what, own in (
@@ -91,10 +100,10 @@ def settings_section(result: Result) -> Html:
         )
         if own.size
     ]
-    kinds = ", ".join(f"{n:,} {kind.name}" for kind, n in zip(KINDS, np.bincount(o.kind[o.enabled])) if n)
+    kinds = ", ".join(f"{n:,} {kind.name}" for kind, n in zip(KINDS, np.bincount(o.kind[o.enabled & real])) if n)
     aside = [
         f"{int(rows.sum()):,} {what}"
-        for rows, what in ((o.held & o.enabled, "held"), (~o.enabled, "not used"))
+        for rows, what in ((o.held & o.enabled, "held"), (~used_rows(network) & real, "not used"))
         if rows.any()
     ]
     rules = set(RULES[np.unique(o.kind[o.enabled & ~o.held & np.isnan(o.sd)])])
@@ -141,7 +150,7 @@ def _coordinates(result: Result) -> Html:
     rows, remark = np.arange(len(listed_stations(result))), ""
     if rows.size > _ALL_STATIONS:
         remark = html.note(f"The {_WEAKEST} weakest of {rows.size:,} stations. The layer of points has them all.")
-        rows = np.argsort(-np.nan_to_num(np.fmax(columns["major"], columns["sd_height"])), kind="stable")[:_WEAKEST]
+        rows = descending(np.fmax(columns["major"], columns["sd_height"]))[:_WEAKEST]
     digits = 10 if network.frame.geographic else 4
     layout = {
         "east": ("Longitude" if network.frame.geographic else "East", digits),
@@ -155,7 +164,7 @@ def _coordinates(result: Result) -> Html:
         "bearing": (f"Bearing, {network.units.angle_symbol}", 1),
     }
     shown = {field: look for field, look in layout.items() if not np.isnan(columns[field]).all()}
-    levelling = not result.solution.unknowns.involved[:, 0].any()
+    levelling = not result.solution.determined[:, 0].any()
     if levelling:  # the positions only place the marks on the map, and would pass for adjusted ones
         shown = {field: look for field, look in shown.items() if field not in ("east", "north")}
     fine = int(np.fmax.reduce(np.fmax(columns["major"], columns["sd_height"]), initial=0.0) < 2)
@@ -167,18 +176,19 @@ def _coordinates(result: Result) -> Html:
         [number(value, decimals + fine * (field != "bearing")) for value in np.asarray(columns[field])[rows].tolist()]
         for field, (_, decimals) in shown.items()
     ]
-    headers = ["Station", "Role", *(header for header, _ in shown.values())]
-    table = html.table(headers, zip(np.asarray(columns["name"])[rows], roles, *cells))
+    names, statuses = (np.asarray(columns[field])[rows] for field in ("name", "adj_status"))
+    headers = ["Station", "Role", "Status", *(header for header, _ in shown.values())]
+    table = html.table(headers, zip(names, roles, statuses, *cells))
     title, sizes = ("Heights", "Sds") if levelling else ("Coordinates", "Sds and the ellipses' semi-axes")
     return html.section(title, html.note(f"{sizes} are one sigma, in millimetres."), table, remark)
 
 
 def _residuals(result: Result) -> Html:
     solution, units = result.solution, result.solution.network.units
-    o, columns = solution.network.observations, residuals_sheet(result).columns
-    design = solution.is_design
-    badness = -np.nan_to_num(result.reliability.redundancy, nan=2) if design else np.nan_to_num(np.abs(columns["w"]))
-    rows = np.argsort(-(badness + 1e12 * result.reliability.outlier), kind="stable")
+    angular = solution.network.observations.angular[listed_observations(solution.network)]
+    columns, design = residuals_sheet(result).columns, solution.is_design
+    badness = -np.nan_to_num(columns["redundancy"], nan=2) if design else np.nan_to_num(np.abs(columns["w"]))
+    rows = np.lexsort((-ranks(badness, absolute=1e-6), ~np.asarray(columns["outlier"])))
     rows = rows if rows.size <= _ALL_RESIDUALS else rows[:_WORST]
     part = {field: np.asarray(values)[rows].tolist() for field, values in columns.items()}
     layout = {"sd": ("sd", 1), "redundancy": ("r", 2), "mdb": ("mdb", 1), "effect": ("Effect", 1)}
@@ -188,7 +198,7 @@ def _residuals(result: Result) -> Html:
         [number(v, decimals, field in ("residual", "w")) for v in part[field]]
         for field, (_, decimals) in layout.items()
     ]
-    for i in np.flatnonzero(o.angular[rows] & (not design)):
+    for i in np.flatnonzero(angular[rows] & (not design)):
         value = part["value"][i]
         cells[0][i] = number(value, 5) if units.angle == AngleUnit.GON else html.degrees_minutes_seconds(value)
     targets = [f"{back} → {to}" if back else to for back, to in zip(part["back"], part["to"])]
@@ -196,7 +206,7 @@ def _residuals(result: Result) -> Html:
     headers = ["Obs", "Type", "From", "To", *(header for header, _ in layout.values())]
     order = "The least checked first" if design else "The worst first"
     remark = (
-        f"{order}{'' if rows.size == len(o) else f': {rows.size} of {len(o):,}'}. Values are in "
+        f"{order}{'' if rows.size == angular.size else f': {rows.size} of {angular.size:,}'}. Values are in "
         f"{units.length_symbol} or {units.angle_symbol}; residuals, sds and mdb in mm or {units.small_angle_symbol}; "
         "effects in mm. r is the redundancy number, and mdb the smallest detectable blunder."
         + ("" if design else " A residual is adjusted minus observed, and w is the residual over its own sd.")

@@ -2,14 +2,44 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
 from ..errors import counted, listing
+from ..network.graph import reaching
+from ..network.model import Use
 from ..network.units import MM
 from ..pipeline import Result
 from ..quality.variances import group_misfits
 from . import html
 from .html import Html, number
+
+
+def left_out_section(result: Result) -> Html:
+    """Each station with an undetermined coordinate, and the observations that were left out with it."""
+    network, o = result.solution.network, result.solution.network.observations
+    undetermined = network.stations.undetermined
+    unused, serving = defaultdict(list), set()
+    for i in np.flatnonzero(reaching(network, undetermined.any(axis=1)) & (o.use != Use.STAND_IN)).tolist():
+        for end in (o.at[i], o.to[i], o.back[i]):
+            if o.use[i] == Use.LEFT_OUT:
+                unused[end].append(i)
+            elif o.enabled[i]:
+                serving.add(end)
+    what = {(True, True): "position and height", (True, False): "position", (False, True): "height"}
+    rows = (
+        (
+            network.stations.name[station],
+            what[undetermined[station, 0], undetermined[station, 2]],
+            listing([network.describe(i) for i in unused[station]], 3, "; "),
+            "yes" if station in serving else "",
+        )
+        for station in np.flatnonzero(undetermined.any(axis=1)).tolist()
+    )
+    table = html.table(("Station", "Not determined", "Observations not used", "Others still serve"), rows)
+    remark = html.note("These coordinates are empty in the outputs. The warnings give the causes.")
+    return html.section("Left out", table and remark, table)
 
 
 def suspects_section(result: Result) -> Html:

@@ -20,6 +20,7 @@ h1{font-size:1.6em;margin:0}h2{font-size:1.15em;margin:1.6em 0 .4em;border-botto
 .verdict{padding:.6em 1em;border-left:6px solid #7a8699;background:#f1f3f6;margin:1em 0}.verdict p{margin:.25em 0}
 .verdict p:first-child{font-weight:600;font-size:1.1em}
 .verdict.good{border-color:#1a7f4b;background:#e9f6ef}.verdict.bad{border-color:#c62828;background:#fdeeee}
+.verdict.qualified{border-color:#e08a00;background:#fff6e3}
 table{border-collapse:collapse;margin:.5em 0;font-variant-numeric:tabular-nums;font-size:.93em}
 th,td{padding:.18em .65em;text-align:left;vertical-align:top;border-bottom:1px solid #e2e6eb}
 thead th{border-bottom:1.5px solid #566172;vertical-align:bottom}tbody th{font-weight:400;color:#566172}
@@ -65,9 +66,9 @@ def note(text: str) -> Html:
     return tag("p", text, css="note")
 
 
-def verdict(good: bool | None, *sentences: str) -> Html:
-    """The box that opens a report: green, red, or grey for None. The first sentence is the headline."""
-    css = "verdict" if good is None else "verdict good" if good else "verdict bad"
+def verdict(good: bool | None, *sentences: str, qualified: bool = False) -> Html:
+    """The box that opens a report: green, red, grey for None, or amber. The first sentence is the headline."""
+    css = "verdict qualified" if qualified else {None: "verdict", True: "verdict good", False: "verdict bad"}[good]
     return tag("div", *(tag("p", sentence) for sentence in sentences if sentence), css=css)
 
 

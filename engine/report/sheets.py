@@ -11,11 +11,14 @@ import numpy as np
 
 from ..geodesy.frames import to_layer
 from ..network.kinds import KINDS
-from ..network.model import Network, Role
+from ..network.model import Network, Role, Use
 from ..network.units import MM
 from ..pipeline import Result
 from ..precision.ellipses import Ellipses, multiplier, outlines, relative_ellipses, round_scale
+from ..quality.status import Status
+from .verdict import outcome_of
 
+_STATUSES = np.array([status.name.lower() for status in Status], object)
 _ROLES = np.array([role.name.lower() for role in Role], object)
 
 
@@ -30,7 +33,13 @@ class Sheet:
 def listed_stations(result: Result) -> np.ndarray:
     """All but the names that only disabled observations give."""
     solution = result.solution
-    return np.flatnonzero((solution.network.stations.row >= 0) | solution.unknowns.involved.any(axis=1))
+    stations = solution.network.stations
+    return np.flatnonzero((stations.row >= 0) | (solution.unknowns.involved | stations.undetermined).any(axis=1))
+
+
+def listed_observations(network: Network) -> np.ndarray:
+    """The rows of the residuals: all but the stand-ins."""
+    return np.flatnonzero(network.observations.use != Use.STAND_IN)
 
 
 def points_sheet(result: Result) -> Sheet:
@@ -55,6 +64,7 @@ def points_sheet(result: Result) -> Sheet:
         "bearing": ellipses.bearing[rows] / units.angle_size,
         **dict(zip(("shift_e", "shift_n", "shift_h"), shift.T)),
         "role_h": np.where(same_role, None, _ROLES[stations.role_h[rows]]),  # type: ignore[call-overload]
+        "adj_status": _STATUSES[result.status[rows]],
     }
     placed = ~np.isnan(place[:, 0])
     return Sheet(columns, place if placed.any() and not np.isnan(place[placed, 2]).any() else place[:, :2])
@@ -130,14 +140,23 @@ def residuals_sheet(result: Result) -> Sheet:
         "mdb": reliability.mdb / small,
         "effect": reliability.effect / MM,
         "outlier": reliability.outlier,
-        "used": o.enabled,
+        "used": used_rows(network),
         "tau": reliability.w / (solution.sigma0 or np.nan),
         "blunder": np.where(o.enabled, reliability.blunder, -solution.residual) / small,
-        "weight": np.where(o.enabled, result.weight, 0.0),
+        "weight": np.where(used_rows(network), result.weight, 0.0),
         "reduction": solution.reduction / small,
         "group": np.array(network.groups, object)[o.group],
     }
-    return Sheet(columns, observation_lines(network, solution.xyz))
+    lines, rows = observation_lines(network, solution.xyz), listed_observations(network)
+    if rows.size == len(o):
+        return Sheet(columns, lines)
+    return Sheet({field: values[rows] for field, values in columns.items()}, lines[rows])
+
+
+def used_rows(network: Network) -> np.ndarray:
+    """True for each observation that is in the solution, itself or through the row derived from it."""
+    o = network.observations
+    return o.enabled | ((o.successor >= 0) & o.enabled[o.successor])
 
 
 def summary_values(result: Result) -> dict[str, Any]:
@@ -150,4 +169,5 @@ def summary_values(result: Result) -> dict[str, Any]:
         "TEST_PASSED": bool(result.test.passed) if result.test else None,
         "OUTLIER_COUNT": int(result.reliability.outlier.sum()),
         "MAX_MAJOR": None if math.isnan(result.max_major) else result.max_major / MM,
+        "VERDICT": outcome_of(result).value,
     }

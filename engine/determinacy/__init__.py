@@ -1,0 +1,1 @@
+"""Which coordinates the observations determine, and the network that is left to adjust without the others."""

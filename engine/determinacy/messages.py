@@ -1,0 +1,78 @@
+"""What was left out and why, for the log."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..adjustment.settings import Settings
+from ..errors import TrigpointError, counted, listing
+from ..geodesy.reduction import curved_spaces
+from ..log import Log
+from ..network.graph import involved, pieces, why_loose
+from ..network.kinds import IN_PLAN, Space, is_kind
+from ..network.model import Network, Use
+
+_MOST_NAMES = 200
+
+
+def tell_what_is_left_out(
+    whole: Network, network: Network, causes: Sequence[TrigpointError], settings: Settings, log: Log
+) -> None:
+    """Names all that `network` lacks against `whole`. `causes` are the failures that named some of it."""
+    o, undetermined = network.observations, network.stations.undetermined
+    unplaced = undetermined[:, 0].copy()
+    for cause in causes:
+        log.warn(f"Left out: {listing(cause.stations, _MOST_NAMES)}. {cause}")
+        unplaced &= ~np.isin(network.stations.name, cause.stations)
+    piece = pieces(whole, whole.observations.enabled & IN_PLAN[whole.observations.kind])
+    rest = involved(whole)[:, 0] & ~undetermined[:, 0]
+    island = unplaced & ~np.isin(piece, piece[rest]) & rest.any()
+    if island.any():
+        log.warn(
+            f"Left out, as a detached island: {_names(network, island)}. Nothing ties them to the rest of the network "
+            "or to control in plan. Observe between the parts, give this part control of its own, or look for a "
+            "misspelt name."
+        )
+    if (unplaced & ~island).any():
+        log.warn(
+            f"Left out, because the observations do not determine the position: {_names(network, unplaced & ~island)}. "
+            + why_loose(whole, np.flatnonzero(unplaced & ~island), "position")
+        )
+    floating = undetermined[:, 2] & ~undetermined[:, 0]
+    if floating.any():
+        log.warn(
+            f"Heights left out, because nothing ties them to a known height: {_names(network, floating)}. Level to "
+            "them, or fix the height of one."
+        )
+    _tell_of_stand_ins(network, settings, log)
+    derived = o.enabled & (o.use == Use.DERIVED) & is_kind(o.kind, "dh")
+    if derived.any():
+        log.info(
+            f"Zenith angles and distances on lines without a position give {counted(int(derived.sum()), 'height difference')}"
+            " by trigonometric levelling."
+        )
+    unused = np.flatnonzero(o.use == Use.LEFT_OUT)
+    if unused.size:
+        first = listing([network.describe(i) for i in unused[:3]], separator="; ")
+        log.warn(f"Not used, as they tell nothing of the rest: {counted(unused.size, 'observation')}, such as {first}.")
+
+
+def _tell_of_stand_ins(network: Network, settings: Settings, log: Log) -> None:
+    o = network.observations
+    stand_ins = o.enabled & (o.use == Use.STAND_IN)
+    marks = o.to[stand_ins & is_kind(o.kind, "distance")]
+    if marks.size:
+        log.info(f"These marks have no position, but still serve for orientation: {listing(network.names(marks))}.")
+    heights = o.value[stand_ins & is_kind(o.kind, "height")] / network.units.length_size
+    if heights.size and network.frame.grid and curved_spaces(network, settings.reduction) - {Space.TRUE}:
+        log.warn(
+            f"Distances between stations whose heights are left out are reduced as if at a height of "
+            f"{listing([f'{height:.0f}' for height in heights], 5)} {network.units.length_symbol}. Every 100 m of error "
+            "there is 16 mm per km: set the mean height."
+        )
+
+
+def _names(network: Network, stations: np.ndarray) -> str:
+    return listing(network.names(stations), _MOST_NAMES)
