@@ -148,10 +148,9 @@ def assess(solution: Solution, log: Log, quiet: bool = False) -> Result:
 def _concluded(result: Result, log: Log) -> Result:
     """With the status of each station, and told to the user."""
     open_ = result.open_outliers
-    twins = [twin for suspect in result.suspects if open_[suspect.row] for twin in suspect.twins]
-    open_[twins] = True
+    suspects = [suspect for suspect in result.suspects if open_[suspect.row]]
     with one_blas_thread():
-        status = station_statuses(result.solution, result.reliability.redundancy, open_, log)
+        status = station_statuses(result.solution, result.reliability, suspects, log)
     _tell(result, log)
     return replace(result, status=status)
 

@@ -8,19 +8,22 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
-from ..adjustment.equations import compute, initial_state, make_equations
 from ..log import Log
 from ..network.graph import involved, reaching
 from ..network.kinds import is_kind
 from ..network.model import Network
+from ..ties import first_largest
 from .figures import Figure
 from .lines import Lines
-from .trial import try_cluster
+from .trial import Cluster, is_determined, make_cluster, random_fits
 
-_SETUPS = 3, 5  # with zenith angles and without. Fewer have a shape too, but often two
+_SETUPS_IN_SPACE, _SETUPS_IN_PLAN = 3, 5  # fewer have a shape too, but often two
+_STARTS = 60
+_AGREEING = 2
 _TARGETS = 9
 _TRIES = 6
 _BASE = 100.0  # metres between the first two set-ups, until a length gives the scale
@@ -35,16 +38,29 @@ def seed_figure(network: Network, lines: Lines, wanted: np.ndarray, log: Log) ->
     angles = o.enabled & is_kind(o.kind, "direction", "angle", "zenith")
     spatial = (angles & is_kind(o.kind, "zenith") & reaching(network, wanted)).any()
     flat = np.zeros(len(o))
-    for setups, targets in _choices(_pointings(network, lines), wanted, _SETUPS[not spatial]):
+    count_wanted = _SETUPS_IN_SPACE if spatial else _SETUPS_IN_PLAN
+    for setups, targets in _choices(_pointings(network, lines), wanted, count_wanted):
         member = np.isin(np.arange(wanted.size), [*setups, *targets])
         small = network.with_observations(enabled=angles & ~reaching(network, ~member), hi=flat, ht=flat)
         xyz = np.full((wanted.size, 3), np.nan)
         xyz[setups[0]], xyz[setups[1], :2] = 0.0, (_BASE, 0.0)
-        fits = try_cluster(small, xyz, involved(small) & np.isnan(xyz), log, only_determined=True)
-        if len(fits) == 1 and _largest_misfit(small, fits[0]) < _FITS:
+        if not involved(small)[setups[:2], 0].all():
+            continue
+        cluster = make_cluster(small, xyz, involved(small) & np.isnan(xyz))
+        shape = _only_shape(cluster, _AGREEING if len(setups) == count_wanted else _STARTS, log)
+        if shape is not None:
             placed = np.flatnonzero(involved(small)[:, 0])
-            return Figure(dict(zip(placed.tolist(), (fits[0][placed, 1] + 1j * fits[0][placed, 0]).tolist())))
+            return Figure(dict(zip(placed.tolist(), (shape[placed, 1] + 1j * shape[placed, 0]).tolist())))
     return None
+
+
+def _only_shape(cluster: Cluster, enough: int, log: Log) -> np.ndarray | None:
+    """The coordinates on which `enough` fitting starts agree, or all that fit. None if there are none, or two."""
+    if not is_determined(cluster):
+        return None
+    fitting = (fit for fit in islice(random_fits(cluster, log), _STARTS) if fit.largest_angle < _FITS)
+    fits = list(islice(fitting, enough))
+    return fits[0].xyz if fits and not any(cluster.differ(fits[0], fit) for fit in fits) else None
 
 
 def _pointings(network: Network, lines: Lines) -> Pointings:
@@ -67,7 +83,7 @@ def _choices(pointings: Pointings, wanted: np.ndarray, count: int) -> Iterator[t
         near = [other for other in pointings if other != first and pointings[other].keys() & pointings[first].keys()]
         while near and len(setups) < count:
             merits = [sum(_parallax(pointings[other], pointings[one]) ** 0.5 for one in setups) for other in near]
-            setups.append(near.pop(int(np.argmax(merits))))
+            setups.append(near.pop(first_largest(merits)))
         seen = np.bincount([target for one in setups for target in pointings[one]], minlength=wanted.size)
         seen[setups] = 0
         # Spread over the list, since neighbours in it often lie close together.
@@ -81,8 +97,3 @@ def _parallax(first: dict[int, complex], second: dict[int, complex]) -> float:
     """The spread of the angles between two set-ups' sights, times the square of their number. 0 from one place."""
     turns = [first[target] / second[target] for target in first.keys() & second.keys()]
     return min(len(turns), _TARGETS) ** 2 * max(1 - abs(sum(turns)) / len(turns), 0.0) if turns else 0.0
-
-
-def _largest_misfit(network: Network, xyz: np.ndarray) -> float:
-    equations = make_equations(network, np.flatnonzero(network.observations.enabled))
-    return float(np.abs(equations.residuals(compute(equations, initial_state(equations, xyz), None))).max())

@@ -10,7 +10,7 @@ from ..adjustment.settings import Settings
 from ..errors import TrigpointError, counted, listing
 from ..geodesy.reduction import curved_spaces
 from ..log import Log
-from ..network.graph import involved, pieces, why_loose
+from ..network.graph import involved, pieces, touched, why_loose
 from ..network.kinds import IN_PLAN, Space, is_kind
 from ..network.model import Network, Use
 
@@ -26,6 +26,13 @@ def tell_what_is_left_out(
     for cause in causes:
         log.warn(f"Left out: {listing(cause.stations, _MOST_NAMES)}. {cause}")
         unplaced &= ~np.isin(network.stations.name, cause.stations)
+    marks = touched(network, o.enabled & (o.use == Use.STAND_IN)) & unplaced & involved(network)[:, 0]
+    if marks.any():
+        log.warn(
+            f"Left out, having a bearing but no distance: the position of {_names(network, marks)}. The sights still "
+            "serve for orientation. If the position is wanted, measure a distance or sight it from a second station."
+        )
+        unplaced &= ~marks
     piece = pieces(whole, whole.observations.enabled & IN_PLAN[whole.observations.kind])
     rest = involved(whole)[:, 0] & ~undetermined[:, 0]
     island = unplaced & ~np.isin(piece, piece[rest]) & rest.any()
@@ -46,31 +53,25 @@ def tell_what_is_left_out(
             f"Heights left out, because nothing ties them to a known height: {_names(network, floating)}. Level to "
             "them, or fix the height of one."
         )
-    _tell_of_stand_ins(network, settings, log)
+    _warn_of_assumed_heights(network, settings, log)
     derived = o.enabled & (o.use == Use.DERIVED) & is_kind(o.kind, "dh")
     if derived.any():
-        log.info(
-            f"Zenith angles and distances on lines without a position give {counted(int(derived.sum()), 'height difference')}"
-            " by trigonometric levelling."
-        )
+        count = counted(int(derived.sum()), "height difference")
+        log.info(f"Zenith angles and distances on lines without a position give {count} by trigonometric levelling.")
     unused = np.flatnonzero(o.use == Use.LEFT_OUT)
     if unused.size:
         first = listing([network.describe(i) for i in unused[:3]], separator="; ")
         log.warn(f"Not used, as they tell nothing of the rest: {counted(unused.size, 'observation')}, such as {first}.")
 
 
-def _tell_of_stand_ins(network: Network, settings: Settings, log: Log) -> None:
+def _warn_of_assumed_heights(network: Network, settings: Settings, log: Log) -> None:
     o = network.observations
-    stand_ins = o.enabled & (o.use == Use.STAND_IN)
-    marks = o.to[stand_ins & is_kind(o.kind, "distance")]
-    if marks.size:
-        log.info(f"These marks have no position, but still serve for orientation: {listing(network.names(marks))}.")
-    heights = o.value[stand_ins & is_kind(o.kind, "height")] / network.units.length_size
+    heights = o.value[o.enabled & (o.use == Use.STAND_IN) & is_kind(o.kind, "height")] / network.units.length_size
     if heights.size and network.frame.grid and curved_spaces(network, settings.reduction) - {Space.TRUE}:
         log.warn(
-            f"Distances between stations whose heights are left out are reduced as if at a height of "
-            f"{listing([f'{height:.0f}' for height in heights], 5)} {network.units.length_symbol}. Every 100 m of error "
-            "there is 16 mm per km: set the mean height."
+            "Distances between stations whose heights are left out are reduced as if at a height of "
+            f"{listing([f'{height:.0f}' for height in heights], 5)} {network.units.length_symbol}. Every 100 m of "
+            "error there is 16 mm per km: set the mean height."
         )
 
 

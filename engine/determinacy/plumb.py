@@ -50,14 +50,14 @@ def with_plumb_lines(network: Network, instrument: Instrument, log: Log) -> Netw
     slopes = np.flatnonzero(plumb & is_kind(o.kind, "slope"))
     idle = np.flatnonzero((bearings & (plumb | np.isin(back, lines))) | (plumb & is_kind(o.kind, "distance")))
     sights = listing([network.describe(i) for i in zeniths[np.sort(np.unique(fore[zeniths], True)[1])]], 5, "; ")
+    text = f"Taken as plumb lines, so that the target lies straight above or below the instrument: {sights}."
     if idle.size:
         log.warn(
-            f"Taken as plumb lines, so that the target lies straight above or below the instrument: {sights}. They have "
-            f"no bearing, which leaves {counted(idle.size, 'horizontal observation')} unused. If a zenith angle of 0 "
-            "stands for one that was not measured, delete it."
+            f"{text} They have no bearing, which leaves {counted(idle.size, 'horizontal observation')} unused. If a "
+            "zenith angle of 0 stands for one that was not measured, delete it."
         )
     else:
-        log.info(f"Taken as plumb lines, so that the target lies straight above or below the instrument: {sights}.")
+        log.info(text)
     network = _with_offsets(with_replaced(network, idle, -1, log), fore, zeniths, instrument, log)
     return _with_rises(network, fore, zeniths, slopes, instrument, log)
 

@@ -1,7 +1,8 @@
 """Which stations a motion really moves: against the control, or in a free network against its main figure.
 
-A free network may shift, turn and change scale as a whole, since its datum takes that up. Its main figure is the largest
-set of stations that keeps its shape under the motion. Plan positions and motions are complex here, east + i·north.
+A free network may shift, turn and change scale as a whole, since its datum takes that up. Its main figure is the
+largest set of stations that keeps its shape under the motion. Positions and motions in plan are complex here,
+east + i·north.
 """
 
 from __future__ import annotations
@@ -97,7 +98,7 @@ def _main_figure(
 def _main_level(
     version: np.ndarray, rise: np.ndarray, tolerance: np.ndarray, datum: np.ndarray, a: np.ndarray, b: np.ndarray
 ) -> np.ndarray:
-    """The largest group of stations whose heights move alike in `version`. It holds those that `rise` leaves at rest."""
+    """The largest group of stations whose heights move alike in `version`, with all that `rise` leaves at rest."""
     resting = ~_exceeds(rise, tolerance)
     degree = np.bincount(np.append(a, b), minlength=len(rise))
     seeds = np.flatnonzero(resting)[:1] if resting.any() else np.argsort(-degree, kind="stable")

@@ -85,7 +85,7 @@ def _pairs(o: Observations, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
 
 
 def _shared(made: np.ndarray, lengths: np.ndarray, share: np.ndarray) -> Correlations:
-    """Between the derived rows `made`. `share` is the part of each one's sd that comes from its length, with its sign."""
+    """Between the derived rows `made`. `share` is the signed part of each one's sd that comes from its length."""
     users = defaultdict(list)
     for place, length in enumerate(lengths.tolist()):
         users[length].append(place)

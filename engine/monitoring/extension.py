@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..adjustment.control import prepare
 from ..adjustment.estimator import evaluate
 from ..adjustment.settings import Blunders, Settings
 from ..adjustment.solution import Solution
+from ..determinacy.derived import observed_rows
 from ..errors import ConvergenceError, NetworkError, listing
 from ..log import Log
-from ..network.model import Network, Role
+from ..network.graph import involved
+from ..network.model import Network, Role, Use
 from ..pipeline import Result, adjust, preanalyse
 from ..quality.significance import global_test
 from ..solver.threads import one_blas_thread
@@ -35,10 +36,11 @@ def extend(old: Solution, network: Network, settings: Settings | None = None, lo
     The result is that of adjusting everything at once, so no linearisation of the old solution stays in it.
     """
     settings, log = settings or replace(old.settings, blunders=Blunders.FLAG), log or Log()
-    settings, count = replace(settings, estimate_variances=False), len(old.network.observations)
+    settings, old_sd = replace(settings, estimate_variances=False), old.sd[observed_rows(old.network)]
+    count = old_sd.size
     if settings.instrument != old.settings.instrument:
         sd = network.observations.sd.copy()
-        sd[:count] = np.where(old.sd > 0, old.sd, sd[:count])
+        sd[:count] = np.where(old_sd > 0, old_sd, sd[:count])
         network = network.with_observations(sd=sd)
     _tell_of_old_weights(old, log)
     if old.settings.a_priori and not settings.a_priori and not old.is_design:
@@ -50,13 +52,21 @@ def extend(old: Solution, network: Network, settings: Settings | None = None, lo
         joint = _with_every_row(network, result, log.part(0.6, 0.7))
         same_datum = _same_datum(old, joint)
         watched = np.zeros(joint.xyz.shape, bool)
-        watched[: len(old.xyz)] = (old.unknowns.coordinate >= 0) & same_datum
+        watched[: len(old.xyz)] = old.adjusted & same_datum
         # The point error is that in plan, where there is a plan.
         watched[:, 2] &= not watched[:, 0].any()
-        rows = count + np.flatnonzero(joint.network.observations.enabled[count:])
-        predictions = predict(joint, rows, watched, log.part(0.7, 1))
+        predictions = predict(joint, _added_rows(joint.network, count), watched, log.part(0.7, 1))
     _warn_of_failures(result.solution.network, predictions, log)
     return Extension(old, result, predictions, same_datum)
+
+
+def _added_rows(network: Network, count: int) -> np.ndarray:
+    """Those in use after the first `count`, but for stand-ins and rows derived from the old ones."""
+    o = network.observations
+    derived = np.flatnonzero(o.use == Use.DERIVED)
+    added = o.enabled & (np.arange(len(o)) >= count) & (o.use != Use.STAND_IN)
+    added[derived] &= o.source[derived] > o.source[:count].max()
+    return np.flatnonzero(added)
 
 
 def _tell_of_old_weights(old: Solution, log: Log) -> None:
@@ -82,17 +92,29 @@ def _with_every_row(network: Network, result: Result, log: Log) -> Solution:
         if not (np.abs(result.reliability.w) > _BENT).any():
             return solution
         try:
-            solution = adjust(network, replace(solution.settings, blunders=Blunders.REMOVE), quiet).solution
+            cleaned = adjust(network, replace(solution.settings, blunders=Blunders.REMOVE), quiet).solution
         except (NetworkError, ConvergenceError):
             return solution
+        whole = solution.network
     elif solution.is_design:
         return solution
-    settings = result.solution.settings
-    return evaluate(prepare(network, settings.free, quiet), settings, solution.state, quiet, solution.reference)
+    else:
+        cleaned, whole = solution, _with_rejected_rows(result)
+    if np.isnan(cleaned.state.xyz[involved(whole)]).any():  # a station was lost with its rejected rows
+        return solution
+    return evaluate(whole, solution.settings, cleaned.state, quiet, cleaned.reference)
+
+
+def _with_rejected_rows(result: Result) -> Network:
+    """The network as it was solved, with the removed rows in again and the down-weighted ones at their own sds."""
+    solved = result.solution.network
+    enabled, sd = solved.observations.enabled.copy(), solved.observations.sd * np.sqrt(result.weight)
+    enabled[list(result.removed)] = True
+    return solved.with_observations(enabled=enabled, sd=sd)
 
 
 def _same_datum(old: Solution, joint: Solution) -> bool:
-    roles = [(s.network.stations.roles == Role.DATUM) & s.unknowns.involved for s in (old, joint)]
+    roles = [(s.network.stations.roles == Role.DATUM) & s.determined for s in (old, joint)]
     return old.defect == joint.defect and (not old.defect or roles[0].sum() == roles[1].sum())
 
 

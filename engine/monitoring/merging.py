@@ -9,6 +9,7 @@ import numpy as np
 
 from ..adjustment.solution import Solution
 from ..adjustment.unknowns import EXTRAS, shared_extras
+from ..determinacy.derived import as_observed
 from ..errors import InputError, counted, listing
 from ..geodesy.frames import make_frame
 from ..log import Log
@@ -37,8 +38,11 @@ def merge(
     reading: Reading,
     log: Log,
 ) -> Network:
-    """The old stations and rows keep their indices, and the new ones follow. Geometry is in the solution's CRS."""
-    network = old.network
+    """The old stations and rows keep their order, and the new ones follow. Geometry is in the solution's CRS.
+
+    What the solution left out is in again, since the new rows may determine it.
+    """
+    network = as_observed(old.network)
     known = network.stations
     if stations is not None and len(stations):
         given = read_stations(stations, reading.units, log, reading.fixed)
@@ -69,7 +73,7 @@ def merge(
 
 def _with_stations(old: Solution, given: Stations, layer: str, log: Log) -> Stations:
     """What the solution knows of a station stays. What it lacks, such as a height, is taken."""
-    own, index = old.network.stations, old.network.stations.index()
+    own, index = as_observed(old.network).stations, old.network.stations.index()
     given = replace(given, row=given.row + first_new_row(old))
     place = np.array([index.get(name, -1) for name in given.name.tolist()])
     again, at = take(given, place >= 0), place[place >= 0]
@@ -156,7 +160,7 @@ def _with_datum(old: Solution, network: Network, log: Log) -> Network:
     """A datum that was only implied, for want of control, is settled again with the new stations."""
     stations, o = network.stations, network.observations
     xyz, roles, reached = stations.xyz.copy(), stations.roles, involved(network)
-    earlier = np.vstack([old.unknowns.involved, np.zeros((len(stations) - len(old.xyz), 3), bool)])
+    earlier = np.vstack([old.determined, np.zeros((len(stations) - len(old.xyz), 3), bool)])
     for (axes, what), implied, enough in zip(_PARTS, network.implied_datum, (2, 1)):
         if not implied:
             continue

@@ -100,7 +100,7 @@ def pair_epochs(before: Solution, after: Solution, axes: Axes, free: bool, log: 
 
 
 def _determined(solution: Solution, axes: Axes) -> np.ndarray:
-    known = solution.unknowns.involved & [axes != Axes.HEIGHT, axes != Axes.HEIGHT, axes != Axes.PLAN]
+    known = solution.determined & [axes != Axes.HEIGHT, axes != Axes.HEIGHT, axes != Axes.PLAN]
     known[sighted_for_height(solution.network), :2] = False
     return known
 
@@ -144,7 +144,7 @@ def _in_frame_of(before: Solution, after: Solution, log: Log) -> Solution:
     same = bool(frame.grid and own.grid) and (frame.name, frame.geographic) == (own.name, own.geographic)
     if same and not frame.geographic:
         # One CRS may be written in several ways.
-        plan = after.xyz[after.unknowns.involved[:, 0], :2]
+        plan = after.xyz[after.determined[:, 0], :2]
         if np.allclose(lonlat_of(frame, plan), lonlat_of(own, plan), rtol=0, atol=1e-12):
             return after
     if not (same and frame.geographic):
@@ -158,7 +158,7 @@ def _in_frame_of(before: Solution, after: Solution, log: Log) -> Solution:
         return np.column_stack([to_engine(frame, to_layer(own, xyz[:, :2])), xyz[:, 2]])
 
     network, o = after.network, after.network.observations
-    place, value = after.xyz.copy(), o.value.copy()
+    place, value = after.state.xyz.copy(), o.value.copy()
     rows = [np.flatnonzero(o.kind == CODE[name]) for name in ("east", "north")]
     xyz = moved(place)
     for axis, observed in enumerate(rows):
@@ -210,11 +210,11 @@ def _released(solution: Solution, compared: np.ndarray, log: Log) -> Solution:
 
 def _without_control(solution: Solution, plan: bool, height: bool, log: Log) -> Solution:
     network, stations = solution.network, solution.network.stations
-    loose = solution.unknowns.involved & [plan, plan, height]
+    loose = solution.determined & [plan, plan, height]
     roles = np.where(loose, Role.DATUM, stations.roles).astype(np.int8)
     network = network.without(control_rows(network) & np.where(IN_PLAN[network.observations.kind], plan, height))
     network = network.with_stations(xyz=solution.xyz, role=roles[:, 0], role_h=roles[:, 2])
-    return estimate(network, solution.settings, solution.xyz, log.quiet())
+    return estimate(network, solution.settings, solution.state.xyz, log.quiet())
 
 
 def _tell_of_fixed_stations(pair: Pair, log: Log) -> None:

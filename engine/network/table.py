@@ -32,10 +32,11 @@ class Table:
         return self.places([index])
 
     def places(self, indices: Sequence[int] | np.ndarray, most: int = 12) -> str:
-        """Where the user finds these rows, such as "'points.csv', lines 4, 7"."""
+        """Where the user finds these rows, such as "'points.csv', lines 4 and 7"."""
         word, numbers = ("row", self.rows) if self.file_lines is None else ("line", self.file_lines)
         plural = "s" if len(indices) > 1 else ""
-        return f"'{self.name}', {word}{plural} {listing([numbers[index] for index in indices], most)}"
+        separator = " and " if len(indices) == 2 else ", "
+        return f"'{self.name}', {word}{plural} {listing([numbers[index] for index in indices], most, separator)}"
 
     def error(self, index: int, problem: str) -> InputError:
         return InputError(f"{self.place(index)}: {problem}", rows=[self.rows[index]])

@@ -24,8 +24,7 @@ def wrong_vector_heights(solution: Solution, suspects: Sequence[int]) -> list[st
     if earth is None or earth.ground is None:
         return []
     geocentric, rows, found = in_space(o.kind, Space.GEOCENTRIC), solution.rows, []
-    firsts = {(o.at[i], o.to[i]): i for i in sorted(suspects, reverse=True) if geocentric[i]}
-    for (at, to), first in firsts.items():
+    for at, to in dict.fromkeys((o.at[i], o.to[i]) for i in suspects if geocentric[i]):
         own = (geocentric & (o.at == at) & (o.to == to))[rows]
         change = np.zeros(rows.size)
         change[own] = earth.ground.horizon[to, 2, o.kind[rows[own]] - CODE["dx"]]
@@ -33,7 +32,7 @@ def wrong_vector_heights(solution: Solution, suspects: Sequence[int]) -> list[st
         weight = change @ absorbed(solution, change)[0]
         checked = weight > UNCHECKED * (change @ solution.weighting.weigh(change))
         if checked and pull**2 / weight > _EXPLAINED * solution.pvv:
-            line = network.describe(first).partition(" ")[2]
+            line = network.describe(rows[own].min()).partition(" ")[2]
             size = network.units.amount(-pull / weight, False)
             found.append(f"the height of the vector {line}, off by {size}, as from a wrong antenna height")
     return found

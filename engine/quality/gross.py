@@ -17,6 +17,7 @@ from ..approximate.start import starting_coordinates
 from ..errors import TrigpointError, listing
 from ..log import Log
 from ..network.graph import involved, touched
+from ..network.kinds import Space, in_space
 from ..network.model import Network, Role, Use
 from ..ties import descending, first_largest, ranks
 from .reliability import reliability_of
@@ -177,7 +178,9 @@ def _by_leaving_out(
     most = max(option.solution.dof for option in found)
     variance = max(1.0, min(np.fmin(option.solution.sigma0**2, np.inf) for option in found) if most else 1.0)
     costs = [option.solution.pvv / variance + 8 * (most - option.solution.dof) for option in found]
-    order = np.lexsort(([len(option.rows) for option in found], ranks(costs, absolute=1e-6)))
+    geocentric = in_space(network.observations.kind, Space.GEOCENTRIC)  # one component alone is seldom wrong
+    rarity = [len(option.rows) + geocentric[list(option.rows)].any() for option in found]
+    order = np.lexsort((rarity, ranks(costs, absolute=1e-6)))
     best = found[order[0]]
     rivals = [found[k] for k in order[1:] if costs[k] < costs[order[0]] + 4 and not set(found[k].rows) & set(best.rows)]
     rivals = [one for one in rivals if not any(other.rows and set(other.rows) < set(one.rows) for other in rivals)]

@@ -3,10 +3,13 @@
 A station is unchecked if an error that no test can see would move it. Random errors of about the smallest detectable
 size, sd / sqrt(r), are put on the rows whose redundancy r is all but zero, and carried through the solution. They
 move a checked station by no more than its own sd, and an unchecked one by thirty times that or more.
+
+A station is doubtful if, without a suspect that is still in the solution, it would lie outside its confidence region.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -17,11 +20,14 @@ from ..determinacy.rigidity import moved_coordinates
 from ..log import Log
 from ..network.graph import touched
 from ..network.model import Role
-from .reliability import UNCHECKED, absorbed
+from ..precision.ellipses import multiplier
+from .reliability import UNCHECKED, Reliability, absorbed
+from .snooping import Suspect
 
 _BLIND = 1e-3  # a redundancy below which an error must be a hundred sds to show
 _MOVED = 10.0  # sds of the station
 _TRIALS = 3  # sets of random errors: one alone may happen to cancel
+_MOST_SUSPECTS = 40  # each costs a solve
 
 
 class Status(IntEnum):
@@ -34,15 +40,15 @@ class Status(IntEnum):
     UNDETERMINED = 4
 
 
-def station_statuses(solution: Solution, redundancy: np.ndarray, suspect: np.ndarray, log: Log) -> np.ndarray:
-    """The Status of each station. `suspect` marks the rows that fail their test and are still in the solution."""
-    network, stations = solution.network, solution.network.stations
+def station_statuses(solution: Solution, reliability: Reliability, suspects: Sequence[Suspect], log: Log) -> np.ndarray:
+    """The Status of each station. The `suspects` fail their test and are still in the solution."""
+    stations = solution.network.stations
     adjusted = solution.adjusted.any(axis=1)
     fixed = np.where(solution.determined.any(axis=1)[:, None], solution.determined, ~np.isnan(stations.xyz))
     fixed &= stations.roles == Role.FIXED
     status = np.where(adjusted, Status.CHECKED, np.where(fixed.any(axis=1), Status.FIXED, Status.UNCHECKED))
-    status[_unchecked(solution, redundancy, log).any(axis=1)] = Status.UNCHECKED
-    status[adjusted & touched(network, suspect)] = Status.DOUBTFUL
+    status[_unchecked(solution, reliability.redundancy, log).any(axis=1)] = Status.UNCHECKED
+    status[adjusted & _doubtful(solution, reliability, suspects, log)] = Status.DOUBTFUL
     status[stations.undetermined.any(axis=1) | (~adjusted & np.isnan(solution.xyz).all(axis=1))] = Status.UNDETERMINED
     return status.astype(np.int8)
 
@@ -67,3 +73,24 @@ def _unchecked(solution: Solution, redundancy: np.ndarray, log: Log) -> np.ndarr
     datum = (network.stations.roles == Role.DATUM) | (True, True, False)
     xyz = np.nan_to_num(solution.state.xyz)
     return solution.adjusted & moved_coordinates(network, xyz, np.stack(moves, axis=-1), tolerance, datum)
+
+
+def _doubtful(solution: Solution, reliability: Reliability, suspects: Sequence[Suspect], log: Log) -> np.ndarray:
+    """(stations,). The regions are those that the solution would have without the suspect, which inflates them."""
+    network = solution.network
+    named = list(dict.fromkeys(row for suspect in suspects for row in (suspect.row, *suspect.twins)))
+    traced = [row for row in named[:_MOST_SUSPECTS] if not np.isnan(reliability.sd_blunder[row])]
+    # A gross error can bend the network until no linear test holds, and a held row has none.
+    doubtful = touched(network, np.setdiff1d(named, traced).astype(int))
+    if not traced:
+        return doubtful
+    regions = np.nan_to_num(solution.point_covariances()) + 1e-12 * np.eye(3)
+    if solution.a_posteriori:
+        regions *= np.fmax(np.fmin.reduce([suspect.sigma0_without for suspect in suspects]), 1.0) ** 2
+    weights = np.linalg.inv(regions[:, :2, :2])
+    for row in traced:
+        log.tick()
+        shift = solution.unknowns.moves(absorbed(solution, (solution.rows == row) * reliability.blunder[row])[1])
+        doubtful |= np.einsum("ni,nij,nj->n", shift[:, :2], weights, shift[:, :2]) > multiplier(solution) ** 2
+        doubtful |= shift[:, 2] ** 2 / regions[:, 2, 2] > multiplier(solution, 1) ** 2
+    return doubtful

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import counted, listing
 from ..monitoring.extension import Extension
 from ..network.units import MM
+from ..ties import descending, first_largest
 from . import html
 from .html import Html, number
 from .plot import Series, line_chart
@@ -104,21 +105,22 @@ def _improvement(extension: Extension) -> Html:
     headers, columns, best = ["Station"], [], np.full(count, np.nan)
     for what, axes in (("point error", slice(0, 2)), ("height sd", slice(2, 3))):
         first, second = (np.sqrt(variances[:, axes].sum(axis=1)) / MM for variances in (before, after))
-        loose = old.unknowns.coordinate[:, axes.start] >= 0
+        loose = old.adjusted[:, axes.start] & new.determined[:count, axes.start]
         if loose.any():
             gain = np.where(loose, 100 * (1 - second / np.maximum(np.nan_to_num(first), 1e-9)), np.nan)
             gain[first < 1e-6] = np.nan
             sizes = first[loose], second[loose]
-            totals.append((f"Largest {what}", *(f"{s.max():.2f} at {names[:count][loose][s.argmax()]}" for s in sizes)))
+            largest = (f"{size.max():.2f} at {names[:count][loose][first_largest(size)]}" for size in sizes)
+            totals.append((f"Largest {what}", *largest))
             totals.append((f"Mean {what}", *(f"{s.mean():.2f}" for s in sizes)))
             headers += [f"{what.capitalize()} before", "after", "Gain, %", *["Shift"] * (not new.is_design)]
             columns += [(first, 2), (second, 2), (gain, 1)]
             columns += [(np.linalg.norm(shift[:, axes], axis=1), 2)] * (not new.is_design)
             best = np.fmax(best, gain)
-    rows = np.argsort(-best, kind="stable")[: min(_LISTED, int((~np.isnan(best)).sum()))]
+    rows = descending(best, absolute=1e-6)[: min(_LISTED, int((~np.isnan(best)).sum()))]
     cells = [[number(value, decimals) for value in values[rows].tolist()] for values, decimals in columns]
-    reached = new.unknowns.involved.any(axis=1)
-    reached[:count] &= ~old.unknowns.involved.any(axis=1)
+    reached = new.determined.any(axis=1)
+    reached[:count] &= ~old.determined.any(axis=1)
     chart = line_chart(
         [Series("weakest old station", np.arange(worst.size), worst / MM)], "observations added", "error, mm"
     )
