@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags, identity, triu
+from scipy.sparse import diags, identity, triu
 
 from .adjustment.control import control_rows
 from .adjustment.settings import Settings
@@ -22,6 +22,7 @@ from .network.model import Correlations, Network, Role
 from .network.units import MM, Units
 from .network.weights import standard_deviations
 from .quality.rescue import first_solution
+from .solver.sparse import from_entries
 
 _FIRST_COMPONENT = {Space.LOCAL: CODE["de"], Space.GEOCENTRIC: CODE["dx"]}
 
@@ -119,14 +120,14 @@ def _vectors_on_the_grid(network: Network, solution: Solution, earth: Earth) -> 
     if not entries:
         return network
     data, i, j = (np.concatenate(part) for part in zip(*entries))
-    turn = csr_matrix((data, (i, j)), (len(o), len(o))) + diags(1.0 * ~turned)
+    turn = from_entries(data, i, j, (len(o), len(o))) + diags(1.0 * ~turned)
     rows = np.flatnonzero(turned)
     adjusted = (solution.xyz[o.to[rows]] - solution.xyz[o.at[rows]])[np.arange(rows.size), kind[rows] - CODE["de"]]
     value = o.value.copy()
     value[rows] = adjusted - (turn @ np.nan_to_num(solution.residual))[rows]
 
     pairs = network.correlations
-    upper = csr_matrix((pairs.rho, (pairs.a, pairs.b)), turn.shape)
+    upper = from_entries(pairs.rho, pairs.a, pairs.b, turn.shape)
     root = turn @ diags(np.where(o.enabled, o.sd, 0.0))
     covariance = root @ (identity(len(o)) + upper + upper.T) @ root.T
     sd = np.sqrt(covariance.diagonal())

@@ -9,6 +9,7 @@ from scipy.sparse import csr_matrix
 
 from ..log import Log
 from ..solver.cholesky import Factor, factorise
+from ..solver.dense import product
 from ..solver.inverse import SelectedInverse, selected_inverse
 from ..solver.structure import analyse
 
@@ -35,7 +36,7 @@ class Covariance:
         return self.cache["inverse"]
 
     def times(self, vectors: np.ndarray, log: Log | None = None) -> np.ndarray:
-        return self.factor.solve(vectors, (log or Log()).tick) + self.left @ (self.right.T @ vectors)
+        return self.factor.solve(vectors, (log or Log()).tick) + product(self.left, product(self.right.T, vectors))
 
     def entries(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """For unknowns of one station or of one observation. An index of -1 gives zero."""

@@ -90,9 +90,9 @@ def find_datum(
         if free.shape[1]:
             motions.append(free)
             conditions.append(free * _datum_mask(network, unknowns, piece, free, turn, scale, log)[:, None])
-            own_datum.append(piece)
-    for side in ("plans", "heights"):
-        apart = sorted((piece.stations for piece in own_datum if getattr(piece, side)), key=len)
+            own_datum.append((piece, np.abs(unknowns.moves(np.abs(free).max(axis=1))).max(axis=0) > _NOTHING))
+    for axes in (slice(0, 2), slice(2, 3)):
+        apart = sorted((piece.stations for piece, moves in own_datum if moves[axes].any()), key=len)
         if len(apart) > 1:
             names = listing(network.names(np.concatenate(apart[:-1])))
             log.warn(f"Detached from the rest, and adjusted on a datum of their own: {names}.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import eigh, qr
 from scipy.sparse import csr_matrix, vstack
 
 from ..errors import NetworkError, TrigpointError, listing
@@ -13,7 +13,9 @@ from ..log import Log
 from ..network.graph import undetermined
 from ..network.model import Network
 from ..solver.cholesky import Factor, factorise
+from ..solver.dense import product
 from ..solver.memory import installed_memory
+from ..solver.sparse import from_entries
 from ..solver.structure import Structure, analyse
 from .covariance import Covariance, pattern_of
 from .datum import Datum
@@ -39,9 +41,9 @@ class Normals:
     def step(self, misfit: np.ndarray, shifted: np.ndarray, log: Log) -> tuple[np.ndarray, np.ndarray]:
         """The correction for whitened residuals and the shifts so far, and the pull of each held row."""
         step = self.covariance.factor.solve(self.design.T @ -misfit, log.tick)
-        unmet = self.mixing.T @ (self.design[self.held] @ step + misfit[self.held])
-        step -= self.bound @ unmet
-        return step - self.motions @ (self.conditions.T @ (step + shifted)), self.mixing @ unmet
+        unmet = product(self.design[self.held] @ step + misfit[self.held], self.mixing)
+        step -= product(self.bound, unmet)
+        return step - product(self.motions, product(step + shifted, self.conditions)), product(self.mixing, unmet)
 
 
 def order_unknowns(
@@ -50,10 +52,11 @@ def order_unknowns(
     """The symbolic step, for a pattern that also holds each station's block and each correlated block."""
     rows = pattern_of(design)
     if weighting.block is not None:
-        rows = csr_matrix((np.ones(rows.shape[0], bool), (weighting.block, np.arange(rows.shape[0])))) @ rows
+        rows = _blocks_by_rows(weighting.block) @ rows
     station, axis = np.nonzero(unknowns.coordinate >= 0)
-    own = (np.ones(station.size, bool), (station, unknowns.coordinate[station, axis]))
-    rows = vstack([rows, csr_matrix(own, (len(xyz), unknowns.count))], format="csr")
+    shape = len(xyz), unknowns.count
+    own = from_entries(np.ones(station.size, bool), station, unknowns.coordinate[station, axis], shape)
+    rows = vstack([rows, own], format="csr")
     log.tick()
     columns = rows.T.tocsr()
     log.tick()
@@ -70,6 +73,10 @@ def order_unknowns(
             + (f" Each of its {held:,} held observations costs a column: give them a small sd." if held > 100 else "")
         )
     return structure
+
+
+def _blocks_by_rows(block: np.ndarray) -> csr_matrix:
+    return from_entries(np.ones(block.size, bool), block, np.arange(block.size), (block.max() + 1, block.size))
 
 
 def _positions(unknowns: Unknowns, xyz: np.ndarray) -> np.ndarray:
@@ -95,7 +102,7 @@ def form_normals(
     log.tick(0.15)
     scale = pivot_scales(normal, unknowns)
     pins = _pins(datum, unknowns, normal)
-    springs = csr_matrix((scale[pins], (pins, pins)), normal.shape)
+    springs = from_entries(scale[pins], pins, pins, normal.shape)
     if pins.size:
         normal = normal + springs
     factor = factorise(structure, normal, scale, log.part(0.15, 0.9).tick)
@@ -104,15 +111,15 @@ def form_normals(
         raise _loose_error(network, unknowns, loose, datum.motions)
 
     pulled = factor.solve(design[held].toarray().T)
-    size, basis = np.linalg.eigh(design[held] @ pulled)
+    size, basis = eigh(design[held] @ pulled) if held.size else (np.zeros(0), np.zeros((0, 0)))
     mixing = basis[:, size > 1e-10] / np.sqrt(size[size > 1e-10])
-    bound = pulled @ mixing
+    bound = product(pulled, mixing)
     # On the curved Earth the flat motions are free only to first order; the springs show the true ones.
     motions = factor.solve(springs @ datum.motions) if curved else datum.motions
-    conditions = datum.conditions @ np.linalg.inv(motions.T @ datum.conditions)
+    conditions = product(datum.conditions, np.linalg.inv(product(motions.T, datum.conditions)))
     # The S-transformation (Baarda 1973): Q - G K' - K G' + G (B' K) G', with K = Q B.
-    carried = factor.solve(conditions) - bound @ (bound.T @ conditions)
-    carried -= motions @ (conditions.T @ carried) / 2
+    carried = factor.solve(conditions) - product(bound, product(bound.T, conditions))
+    carried -= product(motions, product(conditions.T, carried)) / 2
     left, right = np.hstack([bound, motions, carried]), -np.hstack([bound, carried, motions])
     covariance = Covariance(normal, factor, left, right, unknowns.node, _positions(unknowns, xyz))
     return Normals(design, held, covariance, bound, mixing, motions, conditions, inaccuracy)
@@ -134,7 +141,7 @@ def _pins(datum: Datum, unknowns: Unknowns, normal: csr_matrix) -> np.ndarray:
     if not datum.defect:
         return np.zeros(0, int)
     count = unknowns.coordinate.max() + 1
-    ties = np.minimum(np.diff(normal.indptr)[:count], 16)
+    ties = np.clip(np.diff(normal.indptr)[:count], 1, 16)
     return qr(datum.motions[:count].T * ties, mode="r", pivoting=True)[1][: datum.defect]
 
 
@@ -162,10 +169,10 @@ def _loose_error(network: Network, unknowns: Unknowns, motion: np.ndarray, free:
     if free.size:
         # Take out the datum motion that leaves most stations at rest, in case a spring sits on the loose part.
         count = unknowns.coordinate.max() + 1
-        root = np.ones(count)
+        root, floor = np.ones(count), 1e-9 * np.abs(motion).max()
         for _ in range(30):
             motion = motion - free @ np.linalg.lstsq(free[:count] * root[:, None], motion[:count] * root, rcond=None)[0]
-            root = (np.abs(motion[:count]) + 1e-9 * np.abs(motion).max()) ** -0.75
+            root = (np.abs(motion[:count]) + floor) ** -0.75
     moves = np.abs(unknowns.moves(motion))
     extra = np.abs(np.append(motion, 0.0)[unknowns.extra])
     if extra.max(initial=0.0) > 1e-3 * moves.max():

@@ -12,6 +12,7 @@ from scipy.sparse import csr_matrix
 from ..geodesy.reduction import Earth
 from ..log import Log
 from ..network.model import Network, Role
+from ..solver.sparse import from_entries
 from .covariance import Covariance
 from .settings import Settings
 from .unknowns import State, Unknowns
@@ -99,7 +100,7 @@ class Solution:
         """Of linear functions of the coordinates, one a row, with the derivatives in column 3·station + axis."""
         index = self.unknowns.coordinate.ravel()
         columns = np.flatnonzero(index >= 0)
-        choose = csr_matrix((np.ones(columns.size), (columns, index[columns])), (index.size, self.unknowns.count))
+        choose = from_entries(np.ones(columns.size), columns, index[columns], (index.size, self.unknowns.count))
         return self.covariance.of_any(csr_matrix(gradients) @ choose, log)
 
     def joint_covariance(self, stations: np.ndarray, axes: np.ndarray) -> np.ndarray:

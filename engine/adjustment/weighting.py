@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix, diags
 from ..errors import InputError, listing
 from ..network.graph import components
 from ..network.model import Network
+from ..solver.sparse import from_entries
 
 
 @dataclass(frozen=True)
@@ -78,4 +79,4 @@ def make_weighting(network: Network, rows: np.ndarray, sd: np.ndarray) -> Weight
         inverse = np.linalg.inv(np.linalg.cholesky(matrices))
         entries.append((inverse[:, i, j].ravel(), members[:, i].ravel(), members[:, j].ravel()))
     data, i, j = (np.concatenate(part) for part in zip(*entries))
-    return Weighting(sd, csr_matrix((data, (i, j)), (rows.size, rows.size)), block)
+    return Weighting(sd, from_entries(data, i, j, (rows.size, rows.size)), block)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..network.graph import components
 from ..network.units import wrap
+from ..solver.sparse import from_entries
 
 _ROUNDS = 6
 
@@ -58,7 +58,7 @@ def _forest(edges: Edges, cost: np.ndarray, roots: np.ndarray, count: int) -> tu
     chosen = order[np.append(True, np.diff(key[order]) != 0)]
     low, high = np.divmod(key[chosen], count)
     ends = (np.append(low, roots), np.append(high, np.full(roots.size, count)))
-    graph = csr_matrix((np.append(cost[chosen], np.ones(roots.size)), ends), (count + 1, count + 1))
+    graph = from_entries(np.append(cost[chosen], np.ones(roots.size)), *ends, (count + 1, count + 1))
     parent = dijkstra(graph, directed=False, indices=count, return_predecessors=True)[1].astype(np.int64)
     parent[count] = count
     node = np.flatnonzero(parent < count)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..adjustment.settings import Settings
-from ..errors import TrigpointError, counted, listing
+from ..errors import TrigpointError, UndeterminedError, counted, listing
 from ..geodesy.reduction import curved_spaces
 from ..log import Log
 from ..network.graph import involved, pieces, touched, why_loose
@@ -22,10 +22,14 @@ def tell_what_is_left_out(
 ) -> None:
     """Names all that `network` lacks against `whole`. `causes` are the failures that named some of it."""
     o, undetermined = network.observations, network.stations.undetermined
-    unplaced = undetermined[:, 0].copy()
+    unplaced, floating = undetermined[:, 0].copy(), undetermined[:, 2] & ~undetermined[:, 0]
     for cause in causes:
-        log.warn(f"Left out: {listing(cause.stations, _MOST_NAMES)}. {cause}")
-        unplaced &= ~np.isin(network.stations.name, cause.stations)
+        in_height = isinstance(cause, UndeterminedError) and cause.in_height
+        named = (floating if in_height else unplaced) & np.isin(network.stations.name, cause.stations)
+        if named.any():
+            log.warn(f"{'Heights left' if in_height else 'Left'} out: {_names(network, named)}. {cause}")
+        unplaced &= ~named
+        floating &= ~named
     marks = touched(network, o.enabled & (o.use == Use.STAND_IN)) & unplaced & involved(network)[:, 0]
     if marks.any():
         log.warn(
@@ -47,7 +51,6 @@ def tell_what_is_left_out(
             f"Left out, because the observations do not determine the position: {_names(network, unplaced & ~island)}. "
             + why_loose(whole, np.flatnonzero(unplaced & ~island), "position")
         )
-    floating = undetermined[:, 2] & ~undetermined[:, 0]
     if floating.any():
         log.warn(
             f"Heights left out, because nothing ties them to a known height: {_names(network, floating)}. Level to "

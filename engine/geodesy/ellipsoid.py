@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, listing
 from ..network.model import Frame
 from .frames import lonlat_of
 from .proj_thread import crs_facts
@@ -31,14 +31,20 @@ class Ground:
         return 1 / np.sqrt(s[:, 0, 0] * s[:, 1, 1] - s[:, 0, 1] * s[:, 1, 0])
 
 
-def ground_at(frame: Frame, plan: np.ndarray) -> Ground:
-    """For (n, 2) engine coordinates, none of them NaN, in a frame that has a grid."""
+def ground_at(frame: Frame, plan: np.ndarray, names: np.ndarray | None = None) -> Ground:
+    """For (n, 2) engine coordinates, none of them NaN, in a frame that has a grid. An error gives their `names`."""
     facts = crs_facts(frame.grid)
     a, squared = facts.semi_major, 1 - (facts.semi_minor / facts.semi_major) ** 2
     steps = np.array([[0, 0], [_STEP, 0], [-_STEP, 0], [0, _STEP], [0, -_STEP]])
     lon, lat = lonlat_of(frame, (plan + steps[:, None]).reshape(-1, 2)).T.reshape(2, 5, -1)
     if np.isnan(lat).any():
-        raise InputError(f"Part of the network lies outside the projection {frame.name}. Check the CRS and the units.")
+        outside = [] if names is None else list(names[np.isnan(lat).any(axis=0)])
+        which = f": {listing(outside)}" if outside else ""
+        raise InputError(
+            f"Part of the network lies outside the projection {frame.name}{which}. Check the CRS, the units and the "
+            "coordinates of the control.",
+            outside,
+        )
     sin, cos, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
     normal = a / np.sqrt(1 - squared * sin**2)
     foot = np.stack([normal * cos * cos_lon, normal * cos * sin_lon, normal * (1 - squared) * sin], axis=-1)

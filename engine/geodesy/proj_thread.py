@@ -74,7 +74,7 @@ def _on_thread(function: Callable[..., Any], crs: str, *arguments: Any) -> Any:
 def _objects(text: str) -> tuple[Any, Any]:
     from pyproj import CRS, Transformer
 
-    crs = CRS.from_user_input(text)
+    crs = CRS.from_user_input(text.removeprefix("PROJ:"))  # as QGIS writes a PROJ string
     while crs.is_bound or crs.is_compound:
         crs = crs.source_crs if crs.is_bound else crs.sub_crs_list[0]
     return crs, Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True) if crs.is_projected else None

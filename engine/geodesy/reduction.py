@@ -87,7 +87,7 @@ def earth_at(network: Network, xyz: np.ndarray, reduction: Reduction) -> Earth |
     projected = spaces - {Space.SIGHT} if reduction.mode == Mode.CURVATURE else spaces
     if not projected:
         return Earth(spaces, reduction.refraction, plan, height, None, {})
-    ground = ground_at(network.frame, plan)
+    ground = ground_at(network.frame, plan, network.stations.name if len(plan) == len(network.stations) else None)
     level = np.zeros((len(plan), 3, 3))
     level[:, :2, :2] = ground.stretch * (1 + height / ground.radii.mean(axis=1))[:, None, None]
     level[:, 2, 2] = 1.0

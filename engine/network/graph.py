@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import UndeterminedError, counted, listing
+from ..solver.sparse import from_entries
 from .kinds import IN_HEIGHT, IN_PLAN, is_kind
 from .model import Network
 from .names import stray_name
@@ -62,7 +62,7 @@ def sighted_for_height(network: Network) -> np.ndarray:
 
 def components(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
     """The label of each of `count` nodes, joined by the edges (a, b)."""
-    return connected_components(csr_matrix((np.ones(a.size, bool), (a, b)), (count, count)), directed=False)[1]
+    return connected_components(from_entries(np.ones(a.size, bool), a, b, (count, count)), directed=False)[1]
 
 
 def pieces(network: Network, rows: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.sparse import csr_matrix
 
 from ..adjustment.equations import Curvature, compute, curvature_of, linearise, make_equations
@@ -14,6 +15,8 @@ from ..log import Log
 from ..network.graph import touched
 from ..network.kinds import Space, in_space
 from ..network.model import Role
+from ..solver.sparse import from_entries
+from ..ties import descending
 from .reliability import absorbed
 from .significance import quadratic_limit, single_level
 
@@ -72,7 +75,7 @@ def check_control(solution: Solution, log: Log) -> ControlTest | None:
     own = np.sqrt(np.maximum(np.asarray(columns.multiply(columns).sum(axis=0)).ravel(), 1e-300))
     strain, size = np.bincount(station, (force / own) ** 2), np.bincount(station, own**2) ** 0.5
     most = max(4, min(200, int(_WORK / 3 / solution.rows.size)))
-    chosen = np.isin(station, np.argsort(-strain)[:most]) | (np.unique(station).size <= most)
+    chosen = np.isin(station, descending(strain)[:most]) | (np.unique(station).size <= most)
     station, axis, columns, own = station[chosen], axis[chosen], columns[:, chosen], size[station[chosen]]
     log.tick(0.3)
     coupling = (weighting.whiten_rows(solution.design).T @ columns).tocsc()
@@ -93,7 +96,7 @@ def check_control(solution: Solution, log: Log) -> ControlTest | None:
             shift[axis[part]] = step / own[part]
             single = single_level(1 - level, np.unique(station).size)
             tests.append(StationTest(int(which), shift, drop, *_judged(solution, rank, drop, single)))
-    tests.sort(key=lambda test: -test.statistic / test.critical)
+    tests = [tests[k] for k in descending([test.statistic / test.critical for test in tests], absolute=1e-9)]
     statistic, critical, sigma0 = _judged(solution, constraints, gain, level)
     return ControlTest(constraints, sigma0, statistic, critical, tuple(tests), bool(chosen.all()))
 
@@ -112,12 +115,12 @@ def _derivatives(solution: Solution, fixed: np.ndarray) -> csr_matrix:
     )
     curvature = Curvature(solution.earth, np.zeros(places.size)) if solution.earth else None
     part = linearise(make_equations(network, rows[places]), unknowns, solution.state, curvature)[1].tocoo()
-    return csr_matrix((part.data, (places[part.row], part.col)), (rows.size, unknowns.count))
+    return from_entries(part.data, places[part.row], part.col, (rows.size, unknowns.count))
 
 
 def _released(normal: np.ndarray, force: np.ndarray, dof: int) -> tuple[int, float, np.ndarray]:
     """The degrees of freedom lost, the fall in the misfit, and the step."""
-    size, basis = np.linalg.eigh((normal + normal.T) / 2)
+    size, basis = eigh((normal + normal.T) / 2)
     resisted = (size > 1e-7) & (np.arange(size.size) >= size.size - dof)
     along = basis[:, resisted].T @ force
     return int(resisted.sum()), float(along @ (along / size[resisted])), basis[:, resisted] @ (-along / size[resisted])

@@ -12,6 +12,7 @@ from ..errors import counted, listing
 from ..log import Log
 from ..network.model import Role, Use
 from ..precision.ellipses import Ellipses
+from ..ties import first_largest
 from .control import ControlTest, check_control
 from .reliability import Reliability
 from .snooping import Suspect
@@ -68,7 +69,7 @@ def _warn_of_datum_shifts(solution: Solution, log: Log) -> None:
     sizes = np.nansum(shifts**2, axis=1) ** 0.5
     if solution.defect and sizes.max() > 0.2:
         log.warn(
-            f"The datum station '{network.stations.name[np.argmax(sizes)]}' shifts by "
+            f"The datum station '{network.stations.name[first_largest(sizes)]}' shifts by "
             f"{network.units.amount(sizes.max(), False)}. The network is placed no better than its datum stations' "
             "given coordinates: correct those that are off, or make them free."
         )

@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import pinv
 from scipy.sparse import csr_matrix
 
 from ..adjustment.covariance import row_sums
 from ..adjustment.solution import Solution
 from ..adjustment.weighting import scale_rows
 from ..log import Log
+from ..solver.dense import product
 from .significance import OutlierTest, outlier_test
 
 UNCHECKED = 1e-6  # a redundancy below this is rounding
@@ -95,9 +97,9 @@ def _of_held_rows(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     held = solution.network.observations.held[solution.rows]
     white = solution.weighting.whiten_rows(solution.design)
     bound = solution.covariance.left[:, : solution.covariance.left.shape[1] - 2 * solution.defect]
-    steps = bound @ np.linalg.pinv(white[held] @ bound) if bound.size else np.zeros((len(bound), int(held.sum())))
+    steps = product(bound, pinv(white[held] @ bound)) if bound.size else np.zeros((len(bound), int(held.sum())))
     loose = white[~held]
-    pull = (loose.T @ solution.weighting.whiten(solution.residual[solution.rows])[~held]) @ steps
+    pull = product(loose.T @ solution.weighting.whiten(solution.residual[solution.rows])[~held], steps)
     weight = np.einsum("ij,ij->j", steps, (loose.T @ loose) @ steps)
     weight = np.where(weight > UNCHECKED, weight, np.nan)
     return -pull / np.sqrt(weight), pull / weight * solution.weighting.sd[held]

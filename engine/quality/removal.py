@@ -11,6 +11,7 @@ from ..adjustment.solution import Solution
 from ..errors import listing
 from ..log import Log
 from ..network.model import Network
+from ..ties import first_largest
 from .control import check_control
 from .reliability import Reliability, reliability_of
 from .snooping import Snooped, snoop
@@ -36,9 +37,9 @@ def next_blunders(solution: Solution, reliability: Reliability, log: Log, scale:
     held, worst = np.where(network.observations.held, squares, 0.0), squares[found.remove].max()
     culprit = ""
     if held.max() > 0.99 * worst:
-        culprit = f"the held {network.describe(int(np.argmax(held)))}"
+        culprit = f"the held {network.describe(first_largest(held))}"
     elif control := check_control(solution, log.part(1, 1)):
-        station = max(control.stations, key=lambda test: test.drop)
+        station = control.stations[first_largest([test.drop for test in control.stations])]
         if station.failed and station.drop > 1.3 * worst + 8:
             culprit = f"the fixed station '{network.stations.name[station.station]}'"
     if not culprit:

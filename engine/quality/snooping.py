@@ -14,6 +14,8 @@ import numpy as np
 
 from ..adjustment.solution import Solution
 from ..log import Log
+from ..solver.dense import product
+from ..ties import descending, first_largest, first_smallest
 from .reliability import UNCHECKED, Reliability, absorbed
 from .significance import OutlierTest, global_test, outlier_test
 
@@ -47,7 +49,7 @@ def rank_suspects(solution: Solution, reliability: Reliability, log: Log) -> tup
     if not count:
         return ()
     w, sd = np.nan_to_num(reliability.w[rows]), np.nan_to_num(reliability.sd_blunder[rows])
-    place = np.argsort(-np.abs(w), kind="stable")[:count]
+    place = descending(np.abs(w))[:count]
     for i in place[w[place] != 0]:
         log.tick()
         correlation = _column(solution, i)[0] * sd * sd[i]
@@ -95,13 +97,13 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float |
         log.tick(len(chosen) / (len(chosen) + 20))
         sd = np.where(weight > floor, np.maximum(weight, floor) ** -0.5, 0.0)
         w, done = pull * sd, len(chosen)
-        i = int(np.argmax(np.abs(w)))
+        i = first_largest(np.abs(w))
         test = test_for(int((sd > 0).sum()), pvv, dof)
         if abs(w[i]) > test.critical * test.scale and (done == accepted or test.pope):
             accepted = done + 1
         elif not test.pope or done - accepted >= min(_LOOK_AHEAD, dof // 3) or abs(w[i]) < 5:
             break
-        column = (_column(solution, i)[0] - columns[:done, i] @ columns[:done]) * sd[i]
+        column = (_column(solution, i)[0] - product(columns[:done, i], columns[:done])) * sd[i]
         pvv, dof = pvv - w[i] ** 2, dof - 1
         for found, least in ((twins, _INSEPARABLE), (rivals, _ALIKE)):
             found.append(_twins(w, column * sd, i, max(pvv / max(dof, 1), 1.0), least))
@@ -132,7 +134,7 @@ def _still_wrong(
         test = test_for(pvv, solution.dof - len(kept) + 1)
         if math.sqrt(squares.min()) > test.critical * test.scale:
             break
-        del kept[int(np.argmin(squares))]
+        del kept[first_smallest(squares)]
     return kept
 
 

@@ -11,7 +11,7 @@ from ..adjustment.estimator import estimate
 from ..adjustment.solution import Solution
 from ..errors import listing
 from ..log import Log
-from ..network.model import Network
+from ..network.model import Network, Use
 from ..network.units import MM
 from ..network.weights import RULES, Instrument
 from .reliability import reliability_of
@@ -39,7 +39,7 @@ def group_misfits(solution: Solution, redundancy: np.ndarray) -> tuple[np.ndarra
     """Of each group: its rows in use, their share of the degrees of freedom, and their share of the misfit."""
     o, rows, size = solution.network.observations, solution.rows, len(solution.network.groups)
     residual = solution.misfit
-    parts = (~o.held[rows], redundancy[rows], residual * solution.weighting.weigh(residual))
+    parts = ((~o.held & (o.use != Use.STAND_IN))[rows], redundancy[rows], residual * solution.weighting.weigh(residual))
     count, share, misfit = (np.bincount(o.group[rows], part, size) for part in parts)
     return count.astype(int), share, misfit
 

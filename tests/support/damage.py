@@ -48,7 +48,7 @@ def sound_job(random):
     """Stations and observations as lists of dicts. The job uses a few kinds of shot, on lines drawn by lot."""
     names = list(POINTS)
     stations = [
-        dict(name=name, east=east, north=north, height=height, role="fixed" if name in names[:2] else "free")
+        {"name": name, "east": east, "north": north, "height": height, "role": "fixed" if name in names[:2] else "free"}
         for name, (east, north, height) in POINTS.items()
     ]
     kinds = random.choice(len(SHOTS), random.integers(1, 5))
