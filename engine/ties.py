@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 # Far above the rounding error of an inverse or the effect of a nanometre, and far below what a report prints.
 NEAR = 1e-6
+SAME_PLACE = 1e-6  # metres: the absolute tolerance of coordinates, and of lengths and misclosures that may be zero
 _LONGEST_RUN = 100  # tolerances: a run of close neighbours that spans more is a dense range of values, not a tie
 
 

@@ -8,6 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.linalg.blas import dgemm, dgemv
+from scipy.linalg.lapack import dgesv
+
+_SMALL = 16  # rows: below this, a call for each matrix of a stack costs more than NumPy's plain loops
 
 
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -31,6 +34,25 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     first, transpose_first = _for_blas(right.T)
     second, transpose_second = _for_blas(left.T)
     return dgemm(1.0, first, second, trans_a=transpose_first, trans_b=transpose_second).T
+
+
+def stacked_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`left @ right` for two stacks of as many matrices, (n, i, j) and (n, j, k)."""
+    if left.shape[1] < _SMALL or not len(left):
+        return left @ right
+    return np.array([product(first, second) for first, second in zip(left, right)])
+
+
+def stacked_inverse(matrices: np.ndarray) -> np.ndarray:
+    """The inverse of each matrix of a stack (n, k, k). A singular one raises `LinAlgError`."""
+    if matrices.shape[1] < _SMALL:
+        return np.linalg.inv(matrices)
+    inverses, identity = np.empty(matrices.shape), np.eye(matrices.shape[1])
+    for inverse, matrix in zip(inverses, matrices):
+        _, _, inverse[:], failed = dgesv(matrix, identity)
+        if failed:
+            raise np.linalg.LinAlgError("Singular matrix")
+    return inverses
 
 
 def _times_vector(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:

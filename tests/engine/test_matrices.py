@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from trigpoint.engine.solver.dense import product
+from trigpoint.engine.solver.dense import product, stacked_inverse, stacked_product
 from trigpoint.engine.solver.sparse import from_entries
 
 LAYOUTS = {
@@ -54,6 +54,17 @@ def test_the_product_copies_no_operand(order):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < large.nbytes / 10
+
+
+@pytest.mark.parametrize("count", [0, 3])
+@pytest.mark.parametrize("size", [2, 20])
+def test_stacks_of_small_and_of_large_matrices(count, size):
+    matrices = np.random.default_rng(0).uniform(size=(count, size, size)) + size * np.eye(size)
+    thin = matrices[:, :2].transpose(0, 2, 1)
+    np.testing.assert_allclose(stacked_product(matrices, thin), matrices @ thin, rtol=1e-12)
+    np.testing.assert_allclose(stacked_inverse(matrices), np.linalg.inv(matrices), atol=1e-14)
+    with pytest.raises(np.linalg.LinAlgError):
+        stacked_inverse(np.zeros((1, size, size)))
 
 
 def test_arrays_without_a_real_product_are_refused():

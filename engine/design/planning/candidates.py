@@ -17,6 +17,7 @@ from ...network.kinds import CODE, KINDS, is_kind
 from ...network.model import Network, join, make_observations
 from ...network.table import Table
 from ...reading.cells import Cells
+from ...ties import SAME_PLACE
 from ..fieldwork import needs_setup, set_names
 
 SIGHT_TYPES = ("direction", "distance", "slope", "zenith", "dh")
@@ -86,6 +87,7 @@ def in_range(
     if placed.size < len(xyz):
         log.warn(f"Without a position, and so in no candidate sight: {listing(network.names(np.isnan(xyz[:, 0])))}.")
     tree = cKDTree(xyz[placed, :2])
+    reach += SAME_PLACE  # in a regular grid, many sights are exactly as long as the range
     count = (int(tree.count_neighbors(tree, reach)) - placed.size) * len(types) if placed.size else 0
     if count > MOST_CANDIDATES:
         raise InputError(

@@ -13,7 +13,8 @@ import numpy as np
 from .linear import Linear
 from .updates import Figures, Running
 
-MET = 1 + 1e-9
+MET = 1 + 1e-7  # round inputs put strains at exactly 1, where rounding must not decide
+NEGLIGIBLE = 1e-9  # a change in the penalty, or a slope of it, that may be only rounding
 _AIM = 0.9  # a purchase earns nothing for taking a strain below this
 _WALL = 1.02
 _SKETCH = 64
@@ -92,25 +93,34 @@ def sensitivity(limits: Limits, running: Running, sign: int, rng: np.random.Gene
     rate = [1 / limits.plan, 1 / limits.plan, 1 / limits.other]
     if limits.redundancy is not None:
         rate.append(1 / limits.redundancy[watched])
-    size = np.sqrt(slope * np.concatenate(rate))
+    size = np.sqrt(np.where(slope > NEGLIGIBLE, slope, 0.0) * np.concatenate(rate))
+    turn = np.arctan2(2 * figures.cov_en, figures.variance[:s] - figures.variance[s : 2 * s])[:, None] / 2
     live = np.flatnonzero(size)
     mix = np.zeros((size.size, max(1, min(live.size, _SKETCH))))
     if live.size <= _SKETCH:
         mix[live, np.arange(live.size)] = size[live]
     else:
-        mix[live] = (rng.integers(0, 2, (live.size, _SKETCH)) - 0.5) * (size[live, None] * 2 / np.sqrt(_SKETCH))
-    vectors = linear.design @ running.times(_as_unknowns(linear, figures, watched, mix))
+        # The signs are drawn for east and north, since rounding decides which way the axes of a circle point.
+        drawn = np.union1d(live, live[live < s] + s)
+        mix[drawn] = (rng.integers(0, 2, (drawn.size, _SKETCH)) - 0.5) * (2 / np.sqrt(_SKETCH))
+        mix[: 2 * s] = _turned(mix[: 2 * s], -turn)
+        mix *= size[:, None]
+    vectors = linear.design @ running.times(_as_unknowns(linear, turn, watched, mix))
     return np.vstack([vectors, np.zeros(vectors.shape[1])])
 
 
-def _as_unknowns(linear: Linear, figures: Figures, watched: np.ndarray, mix: np.ndarray) -> np.ndarray:
+def _turned(pairs: np.ndarray, turn: np.ndarray) -> np.ndarray:
+    """The first components of all stations and then the second ones, each pair turned anticlockwise by its angle."""
+    first, second = pairs[: len(turn)], pairs[len(turn) :]
+    cos, sin = np.cos(turn), np.sin(turn)
+    return np.vstack([cos * first - sin * second, sin * first + cos * second])
+
+
+def _as_unknowns(linear: Linear, turn: np.ndarray, watched: np.ndarray, mix: np.ndarray) -> np.ndarray:
     """Combinations of the demands' own functions (along the axes, of a height, of a row) as vectors of unknowns."""
     s = linear.plan.size
-    turn = np.arctan2(2 * figures.cov_en, figures.variance[:s] - figures.variance[s : 2 * s])[:, None] / 2
-    cos, sin = np.cos(turn), np.sin(turn)
     vectors = np.zeros((linear.count, mix.shape[1]))
-    vectors[:s] = cos * mix[:s] - sin * mix[s : 2 * s]
-    vectors[s : 2 * s] = sin * mix[:s] + cos * mix[s : 2 * s]
+    vectors[: 2 * s] = _turned(mix[: 2 * s], turn)
     vectors[2 * s : linear.placed] = mix[2 * s : linear.placed]
     if watched.size:
         vectors += linear.design[watched].T @ mix[linear.placed :]

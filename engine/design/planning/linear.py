@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.sparse import csr_matrix, diags
 
 from ...adjustment.datum import find_datum, loose_pieces
@@ -13,6 +14,7 @@ from ...adjustment.solution import Solution
 from ...adjustment.weighting import scale_rows
 from ...errors import TrigpointError
 from ...log import Log
+from ...solver.dense import product
 
 MOST_UNKNOWNS = 9_000  # the covariance is dense here, and three copies of it then take 2 GB
 
@@ -62,7 +64,7 @@ def linear_model(solution: Solution, log: Log) -> Linear:
         loose = loose_pieces(network, unknowns, solution.xyz)
         conditions = find_datum(network, unknowns, loose, solution.state, lambda: flat, log.quiet()).conditions
         usual = np.median(np.sqrt(normal_diagonal(design)[: unknowns.coordinate.max() + 1]))
-        exact = np.hstack([exact, np.linalg.qr(conditions[order])[0] * usual])
+        exact = np.hstack([exact, qr(conditions[order], mode="economic")[0] * usual])
 
     widths = np.diff(design.indptr)
     filled = np.arange(max(widths.max(), 1)) < np.append(widths, 0)[:, None]
@@ -89,5 +91,5 @@ def normal_diagonal(design: csr_matrix) -> np.ndarray:
 def normal_matrix(linear: Linear, weight: np.ndarray) -> np.ndarray:
     normal = (linear.design.T @ (diags(weight) @ linear.design)).toarray(order="F")
     if linear.exact.size:
-        normal += linear.exact @ linear.exact.T
+        normal += product(linear.exact, linear.exact.T).T
     return normal

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import ties
+from ...solver.dense import stacked_inverse, stacked_product
+from .limits import NEGLIGIBLE
+from .ranking import EQUAL_WORTH
 from .updates import Running
 
 _LARGEST_BUNDLE = 48  # rows
@@ -110,8 +114,9 @@ def _worth(market: Market, running: Running, vectors: np.ndarray, sign: int, mov
         if rows.shape[1] == 1:
             worth[places] = np.einsum("gik,gik->g", y, y) / np.maximum(rest[:, 0, 0], 1e-7)
         else:
-            worth[places] = np.abs(np.einsum("gij,gij->g", np.linalg.inv(rest), y @ y.transpose(0, 2, 1)))
-    return worth
+            outer = stacked_product(y, y.transpose(0, 2, 1))
+            worth[places] = np.abs(np.einsum("gij,gij->g", stacked_inverse(rest), outer))
+    return np.maximum(worth, NEGLIGIBLE)
 
 
 def _best_bundles(
@@ -126,29 +131,28 @@ def _best_bundles(
         if market.size[group].sum() > _LARGEST_BUNDLE:
             size = market.size[group]
             alone = np.add.reduceat((vectors[market.rows_of(group)] ** 2).sum(axis=1), np.cumsum(size) - size)
-            alone /= market.cost[group]
-            group = group[np.argsort(-alone, kind="stable")]
+            group = group[ties.descending(np.maximum(alone, NEGLIGIBLE) / market.cost[group], EQUAL_WORTH)]
             groups[place] = group[: max(2, int(np.searchsorted(np.cumsum(market.size[group]), _LARGEST_BUNDLE)))]
     bundles, value = [], []
     for _, rows in _batches(market, groups):
         real, which = rows >= 0, np.arange(len(rows))[:, None]
         item = np.where(real, market.item[rows], -1)
         total, y = running.gram(rows) + np.eye(rows.shape[1]), vectors[rows]
-        outer, inverse = y @ y.transpose(0, 2, 1), np.linalg.inv(total)
-        missed = np.einsum("gij,gij->gi", inverse @ outer, inverse) / np.einsum("gii->gi", inverse)
-        rank = np.bincount(item[real], missed[real], market.cost.size) / market.cost
-        order = np.lexsort((item, np.where(real, -rank[item], np.inf)), axis=1)
+        outer, inverse = stacked_product(y, y.transpose(0, 2, 1)), stacked_inverse(total)
+        missed = np.einsum("gij,gij->gi", stacked_product(inverse, outer), inverse) / np.einsum("gii->gi", inverse)
+        loss = np.maximum(np.bincount(item[real], missed[real], market.cost.size), NEGLIGIBLE) / market.cost
+        order = np.lexsort((item, ties.ranks(np.where(real, -loss[item], np.inf), EQUAL_WORTH)), axis=1)
         item = item[which, order]
         pick = which[:, :, None], order[:, :, None], order[:, None, :]
-        whitener = np.linalg.inv(np.linalg.cholesky(total[pick]))
-        gain = np.cumsum(np.einsum("gij,gij->gi", whitener @ outer[pick], whitener), axis=1)
+        whitener = stacked_inverse(np.linalg.cholesky(total[pick]))
+        gain = np.cumsum(np.einsum("gij,gij->gi", stacked_product(whitener, outer[pick]), whitener), axis=1)
         last = (np.diff(item, axis=1, append=-1) != 0) & (item >= 0)
         station = market.station[item[:, 0]]
         price = (
             np.cumsum(last * market.cost[item], axis=1) + ((occupancy[station] == 0) * market.setup[station])[:, None]
         )
-        ratio = np.where(last & (item != item[:, :1]), gain / np.maximum(price, 1e-300), 0.0)
-        for g, end in enumerate(ratio.argmax(axis=1).tolist()):
+        ratio = np.where(last & (item != item[:, :1]) & (gain > NEGLIGIBLE), gain / np.maximum(price, 1e-300), 0.0)
+        for g, end in enumerate(ties.first_largest_in_rows(ratio, EQUAL_WORTH).tolist()):
             if ratio[g, end] > 0:
                 bundles.append(item[g, : end + 1][last[g, : end + 1]])
                 value.append(ratio[g, end])

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ... import ties
 from ...adjustment.control import control_rows
 from ...adjustment.settings import Settings
 from ...adjustment.solution import Solution
@@ -25,6 +26,7 @@ from ..fieldwork import needs_setup, occupied, with_positions
 from ..weakest import station_errors
 from .candidates import Candidates, Purchase, item_labels
 from .demands import NEARLY, Goal, attainable_limits
+from .limits import MET
 from .linear import Linear, linear_model
 from .moves import Market
 from .search import Search, buy_from_base, cheapest_plan, course, tightened
@@ -102,7 +104,7 @@ def plan_observations(
             trial = log.part(0.85, 0.9).quiet()
             result = preanalyse(network.without(unused), settings, trial)
             # The rank updates may be a hair too hopeful, and the pre-analysis has the last word.
-            miss = excess(result.solution, goal)[excess(everything, goal) <= 1].max(initial=0.0)
+            miss = excess(result.solution, goal)[excess(everything, goal) ** 2 <= MET].max(initial=0.0)
             if miss <= _ROUNDING or not margin:
                 break
             held = tightened(replace(search, log=log.part(0.9, 0.9)), held, (1 - margin) / miss**2)
@@ -158,11 +160,11 @@ def shortfalls(plan: Plan) -> list[str]:
         )
     if plan.imprecise.size:
         best = excess(plan.everything, plan.goal)
-        worst = plan.imprecise[np.argsort(-best[plan.imprecise], kind="stable")]
+        worst = plan.imprecise[ties.descending(best[plan.imprecise])]
         errors, station = station_errors(plan.everything), worst[0]
         sd = (errors.point if plan.goal.point_error else errors.major)[station]
-        in_plan = sd / plan.goal.target >= best[station]
-        better = f"an instrument {math.ceil(100 * best[station]) / 100:g} times as precise"
+        in_plan = sd / plan.goal.target * _ROUNDING >= best[station]
+        better = f"an instrument {math.ceil(100 * best[station] / _ROUNDING) / 100:g} times as precise"
         if control_rows(network).any():
             better = "a better instrument and better weighted control"
         texts.append(
@@ -243,5 +245,5 @@ def _in_order(search: Search, held: np.ndarray, network: Network) -> list[np.nda
     place = np.nan_to_num(stations.xyz[:, 0] + 1j * stations.xyz[:, 1])
     control = np.flatnonzero((stations.roles != Role.FREE).any(axis=1))[:200]
     away = np.abs(place[at, None] - place[control if control.size else [0]]).min(axis=1)
-    order = np.lexsort((at, away))
+    order = np.lexsort((at, ties.ranks(away, 0.0, ties.SAME_PLACE)))
     return np.split(rest[order], np.flatnonzero(np.diff(at[order])) + 1)

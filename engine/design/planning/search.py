@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import heapq
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
+from ... import ties
 from ...log import Log
 from .limits import (
     MET,
+    NEGLIGIBLE,
     Limits,
     barrier,
     current_strains,
@@ -23,11 +24,14 @@ from .limits import (
 )
 from .linear import Linear
 from .moves import Market, list_moves
+from .ranking import MoveQueue
 from .updates import TRACE, Running
 
 _SHARES = (3e-2, 2e-3, 1e-4)
 _EXCHANGES = 48  # the most, for a small network
 _EFFORT = 9_000  # exchanges times the size of the network
+_LEAST_GAIN = 1e-8  # a purchase that lowers the penalty by less does nothing
+_SAME_COST = 1e-10  # a share of the total: above the rounding of a sum, and below the token cost of a set-up
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def cheapest_plan(search: Search) -> np.ndarray:
         # Thinning out everything often ends somewhere else than building up, and either may be cheaper.
         other = search.start(search.allowed)
         drop(search, other, search.allowed, log.part(0.5, 0.6))
-        best = min(best, other, key=lambda running: _merit(search, running))
+        best = _better(search, best, other)
     latest = best
     for turn in range(exchanges):
         part = log.part(0.6 + 0.4 * turn / exchanges, 0.6 + 0.4 * (turn + 1) / exchanges)
@@ -78,9 +82,9 @@ def cheapest_plan(search: Search) -> np.ndarray:
         else:
             _overbuy(varied, trial, turn, part)
         # A plan of the same cost is a step sideways, from which the next exchange may go further.
-        if search.met(trial) and _merit(search, trial)[0] <= _merit(search, latest)[0]:
+        if search.met(trial) and not _dearer(search, trial, latest):
             latest = trial
-            best = min(best, trial, key=lambda running: _merit(search, running))
+            best = _better(search, best, trial)
     return market.held(best.used)
 
 
@@ -156,7 +160,7 @@ def _round(
     """
     market, limits = search.market, search.limits
     moves, worth = list_moves(market, running, sensitivity(limits, running, sign, search.rng), sign, open_)
-    queue = sorted(zip((-sign * worth).tolist(), range(len(moves))))
+    queue = MoveQueue(-sign * worth)
     held = market.held(running.used)
     occupancy, watched = market.occupancy(held), watched_rows(limits, running.used)
     standing = strains(limits, running.figures, watched)
@@ -165,7 +169,7 @@ def _round(
     made: list[np.ndarray] = []
     worked_out: dict[int, int] = {}
     while queue and len(made) < most and not (made and put_back > 20 + search.size // 30 + len(made)):
-        place = heapq.heappop(queue)[1]
+        place = queue.pop()
         items = moves[place]
         if (held[items] == (sign > 0)).any() or (needed is not None and items.tobytes() in needed):
             continue
@@ -180,12 +184,12 @@ def _round(
                 needed.add(items.tobytes())
                 continue
         rise = penalty(after) - level
-        if sign > 0 and rise > -1e-9:
+        if sign > 0 and rise > -_LEAST_GAIN:
             continue
-        key = rise / market.price(items, sign, occupancy)
-        if queue and key > slack * queue[0][0] and worked_out.get(place) != len(made):
+        key = (rise if abs(rise) > NEGLIGIBLE else NEGLIGIBLE) / market.price(items, sign, occupancy)
+        if queue.has_better(key, slack) and worked_out.get(place) != len(made):
             worked_out[place], put_back = len(made), put_back + 1
-            heapq.heappush(queue, (key, place))
+            queue.push(key, place)
             continue
         running.commit(change)
         held[items] = sign > 0
@@ -212,7 +216,7 @@ def _overbuy(search: Search, running: Running, turn: int, log: Log) -> None:
     luck = worth * rng.lognormal(0.0, 0.5 + turn % 7 / 3, worth.size)
     count = rng.integers(1, 4 + held.sum() // 3) if turn else 1 + held.sum() // 4
     fresh = np.zeros(held.size, bool)
-    for place in np.argsort(-luck)[:count]:
+    for place in ties.descending(luck)[:count]:
         items = moves[place][~fresh[moves[place]]]
         if items.size:
             running.commit(running.trial(market.rows_of(items), 1))
@@ -233,11 +237,19 @@ def _underbuy(search: Search, running: Running, turn: int, log: Log) -> None:
     drop(search, running, search.allowed, log.part(0.7, 1))
 
 
-def _merit(search: Search, running: Running) -> tuple[float, float]:
-    """The cost, and between plans of one cost the strain on the weakest station."""
-    stations = strains(search.limits, running.figures, np.zeros(0, int))
-    cost = search.market.total(search.market.held(running.used))
-    return float(f"{cost:.10g}"), float(stations.max(initial=0.0))
+def _dearer(search: Search, first: Running, second: Running) -> bool:
+    costs = [search.market.total(search.market.held(running.used)) for running in (first, second)]
+    return bool(ties.exceeds(costs[0], costs[1], _SAME_COST))
+
+
+def _better(search: Search, first: Running, second: Running) -> Running:
+    """The cheaper plan; at one cost, that with less strain on its weakest station; and of equal ones the first."""
+    if _dearer(search, first, second):
+        return second
+    if _dearer(search, second, first):
+        return first
+    worst = [strains(search.limits, running.figures, np.zeros(0, int)).max(initial=0.0) for running in (first, second)]
+    return second if ties.exceeds(worst[0], worst[1]) else first
 
 
 def course(search: Search, purchases: list[np.ndarray]) -> np.ndarray:
