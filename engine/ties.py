@@ -10,12 +10,15 @@ Two numbers are nearly equal if they differ by at most `relative` times the larg
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 # Far above the rounding error of an inverse or the effect of a nanometre, and far below what a report prints.
 NEAR = 1e-6
 SAME_PLACE = 1e-6  # metres: the absolute tolerance of coordinates, and of lengths and misclosures that may be zero
+SAME_TEST = 1e-4  # the absolute tolerance of a residual or a test statistic over its limit
 _LONGEST_RUN = 100  # tolerances: a run of close neighbours that spans more is a dense range of values, not a tie
 
 
@@ -68,6 +71,26 @@ def ranks(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> n
         rank[order[: run.size]] = run
         rank[order[run.size :]] = run[-1] + 1
     return rank.reshape(values.shape)
+
+
+def nearest(tree: Any, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distances and indices (points, count) of the nearest points of a `cKDTree`, which has at least `count`.
+
+    Of those that are equally far, to within `SAME_PLACE`, the lower index comes first.
+    """
+    distances, indices = np.zeros((len(points), count)), np.zeros((len(points), count), np.intp)
+    rows, asked = np.arange(len(points)), count + 1
+    while rows.size:
+        asked = min(asked, tree.n)
+        distance, index = tree.query(points[rows], list(range(1, asked + 1)))
+        rank = np.cumsum(np.diff(distance, axis=1, prepend=0.0) > SAME_PLACE, axis=1)
+        order = np.argsort(rank.astype(np.int64) * tree.n + index, axis=1)[:, :count]
+        distances[rows] = np.take_along_axis(distance, order, axis=1)
+        indices[rows] = np.take_along_axis(index, order, axis=1)
+        # Where the tie for the last place reaches the end of the list, it may go on beyond.
+        rows = rows[(rank[:, -1] == rank[:, count - 1]) & (asked < tree.n)]
+        asked *= 2
+    return distances, indices
 
 
 def _runs(numbers: np.ndarray, relative: float, absolute: float) -> np.ndarray:

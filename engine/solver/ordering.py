@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
 
+from .. import ties
 from .sparse import from_entries
 
 LEAF = 112  # unknowns: below this, dense arithmetic costs less than the bookkeeping of another cut
@@ -34,6 +35,8 @@ def dissect(
     nodes, under = np.arange(len(weight)), np.full(len(weight), -1)
     placed = ~np.isnan(position[:, 0])
     position = np.where(placed[:, None], position, position[placed].mean(axis=0) if placed.any() else 0.0)
+    # Only their order matters, and as ranks it is the same whatever the rounding of a regular grid.
+    position = np.column_stack([ties.ranks(axis, 0.0, ties.SAME_PLACE) for axis in position.T])
     parents: list[int] = []
     while nodes.size:
         tick()
@@ -113,7 +116,7 @@ def _separate(
 
 
 def _upper_half(key: np.ndarray, part: np.ndarray, count: np.ndarray) -> np.ndarray:
-    order = np.argsort(part + (key - key.min()) / (2 * np.ptp(key) + 1e-9))
+    order = np.argsort(part.astype(np.int64) * (int(key.max()) + 1) + key, kind="stable")
     upper = np.empty(part.size, bool)
     upper[order] = np.arange(part.size) >= np.repeat(np.cumsum(count) - count // 2, count)
     return upper
@@ -149,7 +152,7 @@ def _breadth_first(u: np.ndarray, v: np.ndarray, part: np.ndarray) -> np.ndarray
         seeds[part[turn]] = turn  # the last one written is the last one reached
         graph = _graph(np.append(u, np.full(seeds.size, n)), np.append(v, seeds), n + 1)
         turn = breadth_first_order(graph, n, directed=False, return_predecessors=False)[1:]
-    rank = np.empty(n)
+    rank = np.empty(n, int)
     rank[turn] = np.arange(n)
     return rank
 

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 
+from support.nudges import nudged, wheel
 from trigpoint.engine import ties
 
 
@@ -40,6 +42,15 @@ def test_nans_come_last_and_infinities_are_values():
     assert ties.first_largest([np.nan, np.nan]) == 0
     assert ties.ascending([np.nan, np.nan]).tolist() == [0, 1]
     assert ties.ascending([]).size == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_of_equally_near_points_the_first_are_taken(seed):
+    points = nudged(wheel(12), seed)
+    distance, index = ties.nearest(cKDTree(points), points[[12, 3]], 3)
+    assert index.tolist() == [[12, 0, 1], [3, 2, 4]]
+    assert distance[0] == pytest.approx([0, 100, 100])
+    assert ties.nearest(cKDTree(points[:1]), points[:2], 1)[1].tolist() == [[0], [0]]
 
 
 def test_a_dense_range_of_values_is_still_sorted_and_ties_beside_it_still_hold():

@@ -59,4 +59,4 @@ def test_the_engine_has_no_cycle_of_packages():
             uses.setdefault(module[1], set()).add(name[2])
     order = list(TopologicalSorter(uses).static_order())  # a CycleError names the packages
     assert order.index("network") < order.index("adjustment") < order.index("pipeline") < order.index("report")
-    assert uses.get("solver", set()) <= {"errors", "log"}, "the solver knows no surveying"
+    assert uses.get("solver", set()) <= {"errors", "log", "ties"}, "the solver knows no surveying"
