@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
+from .. import ties
 from .book import Kind
 from .loops import Pair
 from .plan import Plan
@@ -35,9 +36,16 @@ def sharing(targets: Mapping[Frame, Iterable[int]]) -> Iterator[tuple[Frame, Fra
 
 
 def far_apart(plan: Plan, stations: list[int]) -> Pair:
+    """Two of these stations that lie far from each other, the lower number first."""
     rough = plan.book.rough
-    a = max(stations, key=lambda s: abs(rough[s] - rough[stations[0]]))
-    b = max((s for s in stations if s != a), key=lambda s: abs(rough[s] - rough[a]))
+
+    def farthest(start: int, among: list[int]) -> int:
+        return among[ties.first_largest([abs(rough[s] - rough[start]) for s in among], absolute=ties.SAME_PLACE)]
+
+    a, b = stations[:2]
+    if len(stations) > 2:
+        a = farthest(stations[0], stations)
+        b = farthest(a, [s for s in stations if s != a])
     return min(a, b), max(a, b)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from .. import ties
 from .book import SUM_OF_ANGLES, Kind, Unit
 from .loops import Pair, legs, starting_at
 from .plan import Plan
@@ -18,10 +19,11 @@ def enter_polygons(plan: Plan, loops: list[list[int]], triangles: set[frozenset[
         corners = plan.bearings.stations(loop)
         if len(corners) == 3 and frozenset(corners) in triangles:
             continue
-        turned = sum(
-            plan.tape.total(plan.measured_angle(at, corners[k - 1], corners[(k + 1) % len(corners)])).real % math.tau
-            for k, at in enumerate(corners)
+        angles = (
+            plan.measured_angle(at, corners[k - 1], corners[(k + 1) % len(corners)]) for k, at in enumerate(corners)
         )
+        # An angle of zero must not become a full turn by rounding.
+        turned = sum((plan.tape.total(angle).real + ties.NEAR) % math.tau for angle in angles)
         terms = scaled(plan.bearings.along(loop), 1 if turned < len(corners) * math.pi else -1)
         outline = starting_at([*corners, corners[0]], min(corners))
         kind = Kind.TRIANGLE if len(corners) == 3 else Kind.POLYGON
@@ -41,7 +43,8 @@ def enter_carried(plan: Plan) -> None:
                 pole = poles.pop()
                 rim = [a + b - pole for a, b in lines]
                 rays = [book.rough[station] - book.rough[pole] for station in rim]
-                if sum((b * a.conjugate()).imag for a, b in zip(rays, rays[1:] + rays[:1])) < 0:
+                twice_area = sum((b * a.conjugate()).imag for a, b in zip(rays, rays[1:] + rays[:1]))
+                if twice_area < -ties.SAME_PLACE * sum(map(abs, rays)):
                     loop, rim = loop[::-1], rim[::-1]
                 kind, stations, detail = round_a_pole, [pole, *rim], f"round {book.names[pole]}, by {what}"
             else:

@@ -12,13 +12,16 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.sparse import csr_matrix
 
+from .. import ties
 from ..adjustment.solution import Solution
 from ..log import Log
+from ..solver.dense import product
 from .tape import Tape
 
 # The share of a condition that must be new, beside those taken before it. Nearly dependent ones wait for a later round.
 _CLEARLY_NEW, _NEW = 0.2, 0.005
 _MOST_PASSES = 12
+_EQUAL_PIVOTS = 1e-4  # wider than `ties.NEAR`, since what is left of a row's length comes from many subtractions
 
 
 @dataclass(frozen=True)
@@ -58,16 +61,16 @@ def complete(solution: Solution, named: csr_matrix, root: csr_matrix, log: Log) 
             columns, size = matrix.indices[span], np.linalg.norm(matrix.data[span])
             if not size > 0:
                 continue
-            shares = basis[:count, columns] @ matrix.data[span] / size
-            if 1 - shares @ shares > least**2:
-                new = -shares @ basis[:count]
+            shares = product(basis[:count, columns], matrix.data[span]) / size
+            if 1 - shares @ shares > least**2 * (1 + ties.NEAR):
+                new = -product(shares, basis[:count])
                 new[columns] += matrix.data[span] / size
-                new -= (basis[:count] @ new) @ basis[:count]
+                new -= product(product(basis[:count], new), basis[:count])
                 basis[count], count = new / np.linalg.norm(new), count + 1
                 chosen[which].append(index)
     taken = sorted(chosen[1])
     return Completion(
-        sorted(chosen[0]), rows[taken], general[taken], -general[taken] @ np.nan_to_num(solution.residual)
+        sorted(chosen[0]), rows[taken], general[taken], -product(general[taken], np.nan_to_num(solution.residual))
     )
 
 
@@ -84,15 +87,43 @@ def _general_conditions(solution: Solution, log: Log) -> tuple[np.ndarray, np.nd
     log.tick()
     order, shares = np.arange(rows.size), np.zeros((0, rows.size))
     if rank:
-        triangle, order = qr((design * scale[:, None]).T, mode="r", pivoting=True)
+        design *= scale[:, None]
+        pivots = _pivot_rows(design, rank, log)
+        order = np.append(pivots, np.setdiff1d(order, pivots))
+        (triangle,) = qr(design[order].T, mode="r")
         shares = solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
     shares[np.abs(shares) < 1e-11] = 0.0
     needed, spare = order[:rank], order[rank:]
     general = np.zeros((spare.size, len(o)))
     general[:, rows[needed]] = -shares.T * scale[needed] / scale[spare, None]
     general[np.arange(spare.size), rows[spare]] = 1.0
-    shortest = np.argsort(np.count_nonzero(general, axis=1), kind="stable")
+    shortest = np.argsort(np.count_nonzero(np.abs(shares) > ties.NEAR, axis=0), kind="stable")
     return general[shortest], rows[spare][shortest]
+
+
+def _pivot_rows(matrix: np.ndarray, rank: int, log: Log) -> list[int]:
+    """`rank` independent rows, each the farthest from the span of those before it, and the first of equally far ones.
+
+    This is the choice of QR with column pivoting. LAPACK's leaves ties to rounding, and these rows all start as one.
+    """
+    sparse, basis = csr_matrix(matrix), np.zeros((rank, matrix.shape[1]))
+    remaining = np.einsum("ij,ij->i", matrix, matrix)  # the squared distance of each row from the span
+    pivots: list[int] = []
+    while len(pivots) < rank:
+        log.tick()
+        row, span = ties.first_largest(remaining, _EQUAL_PIVOTS), basis[: len(pivots)]
+        columns = np.flatnonzero(matrix[row])
+        new = matrix[row] - product(product(span[:, columns], matrix[row, columns]), span)
+        new -= product(product(span, new), span)
+        square = float(product(new, new))
+        if square < remaining[row] / 2:  # the running figure was mostly rounding, as that of a dependent held row is
+            remaining[row] = square
+            continue
+        basis[len(pivots)] = new / np.sqrt(square or 1.0)
+        remaining -= (sparse @ basis[len(pivots)]) ** 2
+        remaining[row] = -np.inf
+        pivots.append(row)
+    return pivots
 
 
 def solve_correlates(
@@ -112,7 +143,7 @@ def solve_correlates(
         # The QR form of B C B' k = -W, which does not square the condition number.
         orthogonal, triangle = qr(root.T @ coefficients.T, mode="economic")
         white = solve_triangular(triangle, -misclosures, trans="T")
-        before, corrections = corrections, root @ (orthogonal @ white)
+        before, corrections = corrections, root @ product(orthogonal, white)
         if (np.abs(corrections - before) <= 1e-5 * size).all():
             sigma0, k = float(np.sqrt(white @ white / white.size)), solve_triangular(triangle, white)
             return Correlates(

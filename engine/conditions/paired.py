@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from .. import ties
 from .blocks import far_apart, sharing
 from .book import Kind
 from .closures import enter_closure
@@ -133,7 +134,7 @@ def _links(plan: Plan, first: int, figures: list[Quadrilateral]) -> list[Link]:
     tape, rung = plan.tape, plan.ends[first]
     at = {station: tape.values[node] for station, node in figures[0].points.items()}
     ahead = sum(at[s] for s in _across(figures[0], rung)) - sum(at[s] for s in rung)
-    if ((at[rung[1]] - at[rung[0]]) * ahead.conjugate()).imag > 0:
+    if ((at[rung[1]] - at[rung[0]]) * ahead.conjugate()).imag > ties.NEAR:
         rung = rung[1], rung[0]
     bearing, length = (t.anchors[first].node if first in t.anchors else None for t in (plan.bearings, plan.lengths))
     bearing = None if bearing is None else tape.node(plan.directed([(bearing, 1)], *rung))
@@ -141,7 +142,7 @@ def _links(plan: Plan, first: int, figures: list[Quadrilateral]) -> list[Link]:
     for figure in figures:
         forward, end = set(rung) == set(figure.occupied), _across(figure, rung)
         at = {station: tape.values[node] for station, node in figure.points.items()}
-        if ((at[end[1]] - at[end[0]]) * (at[rung[1]] - at[rung[0]]).conjugate()).real < 0:
+        if ((at[end[1]] - at[end[0]]) * (at[rung[1]] - at[rung[0]]).conjugate()).real < -ties.NEAR:
             end = end[1], end[0]
         sign, flipped = 1 if forward else -1, (rung[0] > rung[1]) != (end[0] > end[1])
         omega = tape.node([(figure.logarithm, -1j * sign), (tape.one, math.pi * flipped)], Op.WRAP)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from .. import ties
 from ..network.model import Network
 from ..network.units import MM
 from .book import SUM_OF_ANGLES, Condition, Kind, Unit
@@ -53,19 +54,20 @@ class Check:
 
     @property
     def passed(self) -> np.ndarray:
-        return np.abs(self.value) <= self.tolerance
+        """Of each condition: it is within its tolerance, or exactly on it, as round figures often are."""
+        return np.abs(self.value) <= self.tolerance * (1 + ties.SAME_TEST)
 
     @property
     def failed(self) -> np.ndarray:
         """The conditions beyond tolerance, worst first."""
         failed = np.flatnonzero(~self.passed)
-        return failed[np.argsort(-np.abs(self.value[failed]) / self.tolerance[failed], kind="stable")]
+        return failed[ties.descending(np.abs(self.value[failed]) / self.tolerance[failed], absolute=ties.SAME_TEST)]
 
     @property
     def ratios(self) -> np.ndarray:
         """N of 1:N; NaN where a condition has no length, or closes exactly."""
         length, linear = (np.array([getattr(c, name) for c in self.conditions], float) for name in ("length", "linear"))
-        return length / np.where(linear > 1e-9, linear, np.nan)
+        return length / np.where(linear > ties.SAME_PLACE, linear, np.nan)
 
     @property
     def unchecked(self) -> np.ndarray:

@@ -7,15 +7,17 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from .. import ties
 from .book import SUM_OF_ANGLES, Kind, Unit
 from .loops import Pair, legs
 from .plan import Plan
 from .tape import Op, Terms, scaled
 
-# Sines of the least angle. Below them first-order propagation fails, and the loop is left to the closures.
-SLIM_BY_ANGLES = math.sin(math.radians(1))
-_SLIM_BY_SIDES = math.sin(math.radians(5))
-_WELL_SHAPED = math.sin(math.radians(15))
+# Sines of the least angle. Below them first-order propagation fails, and the loop is left to the closures. Each is
+# raised a little, so that an angle of exactly so many degrees falls below it whatever the rounding.
+SLIM_BY_ANGLES = math.sin(math.radians(1)) + ties.NEAR
+_SLIM_BY_SIDES = math.sin(math.radians(5)) + ties.NEAR
+_WELL_SHAPED = math.sin(math.radians(15)) + ties.NEAR
 _MOST_ON_A_LINE = 8  # where every station sees every other, all the triangles would be a cubic number
 
 
@@ -54,7 +56,7 @@ def solve_triangles(plan: Plan) -> list[Triangle]:
         else:
             shape, usable = _shape_by_sides(plan, triangle)
         if usable:
-            ways.append((-measured, -round(4 * shape), count, angles))
+            ways.append((-measured, -round(4 * shape + ties.NEAR), count, angles))
     for _, _, count, angles in sorted(ways):
         triangle = triangles[count]
         if not plan.closes(triangle.outline):
@@ -93,9 +95,7 @@ def _corners(plan: Plan) -> list[tuple[int, ...]]:
         found.update(tuple(sorted((a, b, c))) for c in sorted(near[a] & near[b])[:_MOST_ON_A_LINE])
     book = plan.book
     for apex in near.keys() - book.positions.keys():
-        control = sorted(
-            book.positions.keys() & near[apex], key=lambda s: cmath.phase(book.rough[s] - book.rough[apex])
-        )
+        control = _clockwise(plan, apex, sorted(book.positions.keys() & near[apex]))
         found.update(tuple(sorted((apex, a, b))) for a, b in legs(control + control[: len(control) > 2]))
     for corners in found:
         for a, b in legs([*corners, corners[0]]):
@@ -104,8 +104,17 @@ def _corners(plan: Plan) -> list[tuple[int, ...]]:
     return sorted(found)
 
 
+def _clockwise(plan: Plan, apex: int, stations: list[int]) -> list[int]:
+    """The stations in their order round the apex. Those in one line with it keep their order."""
+    if len(stations) < 3:
+        return stations
+    rough = plan.book.rough
+    bearings = [(cmath.phase(rough[s] - rough[apex]) + ties.NEAR) % math.tau for s in stations]
+    return [stations[k] for k in ties.ascending(bearings, 0.0, ties.NEAR)]
+
+
 def _enter_sum(plan: Plan, triangle: Triangle) -> None:
-    inside = sum(math.sin(plan.tape.total(angle).real) for angle in triangle.angles) > 0
+    inside = sum(math.sin(plan.tape.total(angle).real) for angle in triangle.angles) > -ties.NEAR
     terms = scaled([term for angle in triangle.angles for term in angle], 1 if inside else -1)
     terms.append((plan.tape.one, -math.pi))
     plan.book.enter(Kind.TRIANGLE, Unit.ANGLE, terms, triangle.corners, SUM_OF_ANGLES, legs(triangle.outline))
@@ -137,7 +146,7 @@ def _shape_by_sides(plan: Plan, triangle: Triangle) -> tuple[float, bool]:
     shape = math.sqrt(max((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c), 0.0)) / (2 * b * c)
     if any(triangle.angles):
         return shape, True
-    if c > a + b:
+    if c > a + b + ties.SAME_PLACE:
         terms: Terms = [(plan.tape.of(Op.EXP, node), sign) for node, sign in zip(nodes, (-1, -1, 1))]
         detail = "the longest side less the other two, which it cannot exceed"
         book.enter(Kind.SIDE, Unit.LENGTH, terms, triangle.corners, detail, legs(triangle.outline), c, equation=False)

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve, lapack
 
+from .. import ties
 from ..errors import NetworkError
 from ..log import Log
 from ..quality.significance import quadratic_limit
+from ..solver.dense import product
 from .transformation import basis_of
 
 _PENDING = 192  # columns that are gathered before the whole matrix is updated
@@ -75,13 +77,13 @@ def weigh_differences(
 ) -> Differences:
     """`covariance` may be in any datum, and is overwritten."""
     motions = basis_of(motions)
-    carried = covariance @ motions
-    carried -= motions @ (motions.T @ carried) / 2
+    carried = product(covariance, motions)
+    carried -= product(motions, product(motions.T, carried)) / 2
     variance = covariance.diagonal() - 2 * (motions * carried).sum(axis=1) + floor
     size = covariance.diagonal().mean()
     covariance[np.diag_indices(value.size)] += floor
     weights = _inverse(_updated(covariance, motions * size**0.5, 1.0))
-    unit, pulled = np.sqrt(weights.diagonal()), weights @ motions
+    unit, pulled = np.sqrt(weights.diagonal()), product(weights, motions)
     if motions.size:
         weights = _updated(weights, pulled @ np.linalg.inv(np.linalg.cholesky(motions.T @ pulled)).T, -1.0)
     return Differences(station, value - motions @ (motions.T @ value), weights, unit, variance, floor, motions)
@@ -142,7 +144,7 @@ class _Elimination:
 
     def take(self, which: int) -> None:
         own, pending = self.slots[which, self.real[which]], self.pending[: self.filled]
-        rows = self.matrix[own] - pending[:, own].T @ pending
+        rows = self.matrix[own] - product(pending[:, own].T, pending)
         size, basis = np.linalg.eigh(rows[:, own])
         root = (basis[:, size > 1e-9] / np.sqrt(size[size > 1e-9])).T
         rows = root @ rows
@@ -186,8 +188,8 @@ def _narrowed(differences: Differences, start: np.ndarray, limits: Limits, log: 
     if not inside.all():
         coupling = differences.weights[np.ix_(~inside, inside)]
         factor = cho_factor(differences.weights[np.ix_(~inside, ~inside)], overwrite_a=True)
-        weights -= coupling.T @ cho_solve(factor, coupling)
-    pull = weights @ value
+        weights -= product(coupling.T, cho_solve(factor, coupling))
+    pull = product(weights, value)
     statistic, rank = float(value @ pull), value.size - differences.motions.shape[1]
     work = _Elimination(weights, pull, differences.station[inside], differences.unit[inside])
     floor, critical = (differences.floor * differences.unit**2)[inside], limits.station
@@ -202,7 +204,7 @@ def _narrowed(differences: Differences, start: np.ndarray, limits: Limits, log: 
         whole = whole or test
         gain, own = work.tests()
         excess = np.nan_to_num(gain / critical[own])
-        worst = int(np.argmax(excess))
+        worst = ties.first_largest(excess, absolute=ties.SAME_TEST)
         if test.passed and excess[worst] <= 1:
             stable[work.stations], local[work.stations] = work.left, np.where(own > 0, gain, np.nan)
             return Search(whole, stable, test, local)
@@ -219,7 +221,7 @@ def _widened(differences: Differences, found: Search, limits: Limits, log: Log) 
     if not outside.any():
         return stable, local
     covariance = _inverse(differences.weights[np.ix_(outside, outside)])
-    shift = covariance @ (differences.weights @ differences.value)[outside]
+    shift = product(covariance, product(differences.weights, differences.value)[outside])
     work = _Elimination(covariance, shift, differences.station[outside], np.sqrt(covariance.diagonal()))
     statistic, rank = (found.test.statistic, found.test.rank) if found.test else (0.0, 0)
     local[work.stations], critical = work.tests()[0], limits.station
@@ -227,7 +229,7 @@ def _widened(differences: Differences, found: Search, limits: Limits, log: Log) 
         log.tick(1 - work.left.mean())
         gain, own = work.tests()
         excess = np.nan_to_num(gain / critical[own], nan=np.inf)
-        best = int(np.argmin(excess))
+        best = ties.first_smallest(excess, absolute=ties.SAME_TEST)
         statistic, rank = statistic + gain[best], rank + int(own[best])
         if excess[best] > 1 or statistic > limits.group(rank):
             break

@@ -15,16 +15,19 @@ import numpy as np
 from scipy.sparse import diags
 from scipy.special import ndtri
 
+from .. import ties
 from ..adjustment.solution import Solution
 from ..log import Log
 from ..quality.reliability import UNCHECKED, absorbed, reliability_of
 from ..quality.significance import single_level
+from ..solver.dense import product
 
 MOST_ROWS = 4000
 _MOST_SOLVING = 3e8  # added rows times unknowns
 _MOST_TRACKED = 1e7  # added rows times watched stations
 _MOST_SET_ASIDE = 100
 _PANEL = 96
+_RIVAL = 0.05 + ties.NEAR  # a prediction rests on a row that has more than this share in it
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ def predict(joint: Solution, rows: np.ndarray, watched: np.ndarray, log: Log) ->
         pivot[k], ratio[k] = table[k, k], table[k, count]
         if abs(ratio[k]) > critical and len(rivals) < _MOST_SET_ASIDE:
             log.tick(0.9 + 0.1 * k / count)
-            rivals[k] = rows[~tested & (np.abs(table[k, :count]) > 0.05 * pivot[k])].tolist()
+            rivals[k] = rows[~tested & (np.abs(table[k, :count]) > _RIVAL * pivot[k])].tolist()
             _set_aside(table, k, tested)
     steps = max(pvv, 0.0) + np.cumsum(np.where(np.abs(ratio) > critical, 0.0, ratio**2))
     by_row = {int(rows[k]): others for k, others in rivals.items()}
@@ -104,11 +107,11 @@ def _eliminate(table: np.ndarray, log: Log) -> np.ndarray:
         log.tick(1 - end / count)
         start = max(end - _PANEL, 0)
         for k in range(end - 1, start - 1, -1):
-            table[k] -= table[k + 1 : end, k] @ table[k + 1 : end]
+            table[k] -= product(table[k + 1 : end, k], table[k + 1 : end])
             tested[k] = table[k, k] > UNCHECKED
             table[k] *= table[k, k] ** -0.5 if tested[k] else 0.0
             table[k, k + 1 : count] = 0.0
-        table[:start] -= table[start:end, :start].T @ table[start:end]
+        table[:start] -= product(table[start:end, :start].T, table[start:end])
     return tested
 
 
@@ -131,7 +134,7 @@ def _worst_errors(
     variances = np.cumsum(np.vstack([final, gains[::-1] ** 2]), axis=0)[::-1]
     stations, first = np.unique(station, return_index=True)
     errors = np.sqrt(np.maximum(np.add.reduceat(variances, first, axis=1), 0.0))
-    return errors.max(axis=1), stations[errors.argmax(axis=1)]
+    return errors.max(axis=1), stations[ties.first_largest_in_rows(errors)]
 
 
 def _against_all(joint: Solution, rows: np.ndarray, log: Log) -> Predictions:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import svd
 
 from ..adjustment.datum import find_datum, loose_pieces
 from ..adjustment.equations import linearise, make_equations
@@ -12,6 +13,7 @@ from ..adjustment.estimator import estimate
 from ..adjustment.solution import Solution
 from ..errors import ConvergenceError
 from ..log import Log
+from ..solver.dense import product
 from .pairing import Epoch, Pair
 
 _NEGLECTED = 1e-6  # metres that a turn along its tangent may leave
@@ -22,7 +24,7 @@ def basis_of(columns: np.ndarray) -> np.ndarray:
     """Orthonormal columns with the same span, for columns that are at most of size one."""
     if not columns.size:
         return columns[:, :0]
-    vectors, size, _ = np.linalg.svd(columns, full_matrices=False)
+    vectors, size, _ = svd(columns, full_matrices=False)
     return vectors[:, size > 1e-8]
 
 
@@ -50,7 +52,7 @@ def open_motions(pair: Pair, log: Log) -> np.ndarray:
     first, second = sorted(parts, key=lambda part: -part.shape[1])
     if not second.size:
         return first
-    vectors, size, _ = np.linalg.svd(second - first @ (first.T @ second), full_matrices=False)
+    vectors, size, _ = svd(second - product(first, product(first.T, second)), full_matrices=False)
     return np.hstack([first, vectors[:, size > 1e-4]])
 
 
@@ -130,11 +132,11 @@ def s_transformed(
     tested, displacement = pair.tested, pair.difference
     # What the datum stations leave open, all stations settle.
     conditions = motions * np.where(datum[np.nonzero(tested)[0]], 1.0, 1e-10)[:, None]
-    conditions = conditions @ np.linalg.inv(motions.T @ conditions)
+    conditions = conditions @ np.linalg.inv(product(motions.T, conditions))
     displacement[tested] -= motions @ (conditions.T @ displacement[tested])
     carried = covariance_times(pair, factors, conditions)
     left, right = np.zeros((2, *tested.shape, motions.shape[1]))
-    left[tested], right[tested] = motions, carried - motions @ (conditions.T @ carried) / 2
+    left[tested], right[tested] = motions, carried - product(motions, product(conditions.T, carried)) / 2
     cross = left @ right.transpose(0, 2, 1)
     own = sum(f * np.nan_to_num(e.solution.point_covariances()[e.stations]) for e, f in zip(pair.epochs, factors))
     blocks = own * (tested[:, :, None] & tested[:, None, :]) - cross - cross.transpose(0, 2, 1)
