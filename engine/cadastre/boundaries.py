@@ -20,7 +20,7 @@ from ..network.units import ARCSECOND, MM, Units
 from ..reading.network import place_stations
 from ..reading.stations import read_stations
 from .accuracy import Accuracy
-from .closures import Closure, parcel_closures
+from .closures import Closure, parcel_closures, worst_first
 from .corners import Corners, match_control, merge_corners, name_corners
 from .determinacy import MapTies, map_ties
 from .places import MAP_GROUP
@@ -197,7 +197,7 @@ def _tell(result: Boundaries, log: Log) -> None:
             "So much is tied to the map that sigma0 will mislead: adjust with a priori precision. An error that the "
             "whole map shares will not show in the corners' sds."
         )
-    worst = sorted(result.failed, key=lambda closure: -closure.misclosure / closure.sd)
+    worst = worst_first(result.failed)
     if worst:
         parcels = listing([f"{result.title(closure)} ({closure.misclosure / MM:.0f} mm)" for closure in worst], 6)
         log.warn(f"The misclosure is beyond its tolerance in {counted(len(worst), 'parcel')}: {parcels}.")

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .. import ties
 from ..log import Log
 from .corners import Corners
 from .plane import Contacts, cross, pair_keys, split_at
@@ -69,6 +70,12 @@ def parcel_closures(records: Records, corners: Corners, contacts: Contacts, swin
         legs = [(plan[line] if swing else 0, sense * lines[line][0], *lines[line][1:]) for line, sense in route]
         closures.append(_closed(closure, legs))
     return closures
+
+
+def worst_first(closures: list[Closure]) -> list[Closure]:
+    """The closures by falling misclosure over its sd. Equal ones keep their order, and those without one come last."""
+    ratios = [closure.misclosure / closure.sd for closure in closures]
+    return [closures[i] for i in ties.descending(ratios, absolute=ties.SAME_TEST)]
 
 
 def _commonest(sets: list[set[Item]], none: Item) -> Item:

@@ -8,11 +8,12 @@ from itertools import count
 
 import numpy as np
 
+from .. import ties
 from ..errors import InputError, counted, listing
 from ..log import Log
 from ..network.graph import components
 from ..network.model import Stations
-from .plane import as_points, as_xy, sums, tree_of
+from .plane import as_points, as_xy, distinct, sums, tree_of
 from .records import Records
 
 
@@ -27,7 +28,7 @@ class Corners:
 
 
 def merge_corners(records: Records, tolerance: float, log: Log) -> Corners:
-    spots, spot = np.unique(records.ends.ravel(), return_inverse=True)
+    spots, spot = distinct(records.ends.ravel())
     lines = spot.reshape(-1, 2)
     pairs = tree_of(spots).query_pairs(tolerance + 1e-6, output_type="ndarray")
     label = components(pairs[:, 0], pairs[:, 1], spots.size)
@@ -59,7 +60,8 @@ def _kept_apart(spots: np.ndarray, pairs: np.ndarray, label: np.ndarray, lines: 
         foes[a].add(b)
         foes[b].add(a)
     pairs = pairs[crowded[pairs[:, 0]]]
-    for a, b in pairs[np.argsort(np.abs(spots[pairs[:, 0]] - spots[pairs[:, 1]]), kind="stable")].tolist():
+    gap = ties.ranks(np.abs(spots[pairs[:, 0]] - spots[pairs[:, 1]]), 0.0, ties.SAME_PLACE)
+    for a, b in pairs[np.lexsort((pairs[:, 1], pairs[:, 0], gap))].tolist():
         if members[a] is not members[b] and not any(foes[i] & members[b] for i in members[a]):
             joined = members[a] | members[b]
             members.update(dict.fromkeys(joined, joined))
@@ -93,18 +95,19 @@ def match_control(corners: Corners, control: Stations, named: bool, reach: float
             by_name.setdefault(name, []).append(corner)
     for i, name in enumerate(control.name.tolist()):
         if name in by_name:
-            found[i] = by_name[name][np.abs(corners.place[by_name[name]] - points[i]).argmin()]
+            away = np.abs(corners.place[by_name[name]] - points[i])
+            found[i] = by_name[name][ties.first_smallest(away, 0.0, ties.SAME_PLACE)]
     namesakes = found >= 0
     distance, nearest = tree_of(corners.place).query(as_xy(points), 2)
-    near = ~namesakes & (distance[:, 0] <= reach)
-    doubtful = near & (distance[:, 1] <= np.minimum(reach, 2 * distance[:, 0]))
+    near = ~namesakes & (distance[:, 0] <= reach + ties.SAME_PLACE)
+    doubtful = near & (distance[:, 1] <= np.minimum(reach, 2 * distance[:, 0]) + ties.SAME_PLACE)
     found[near & ~doubtful] = nearest[near & ~doubtful, 0]
     off = np.abs(points - corners.place[found])
     taken: dict[int, int] = {}
-    for i in np.lexsort((off, ~namesakes)).tolist():
+    for i in np.lexsort((ties.ranks(off, 0.0, ties.SAME_PLACE), ~namesakes)).tolist():
         rival = taken.setdefault(found[i], i)
         if found[i] >= 0 and rival != i:
-            if namesakes[i] or (not namesakes[rival] and off[i] <= 2 * off[rival]):
+            if namesakes[i] or (not namesakes[rival] and off[i] <= 2 * off[rival] + ties.SAME_PLACE):
                 both = list(control.name[[rival, i]])
                 raise InputError(f"The control points '{both[0]}' and '{both[1]}' match one corner. Remove one.", both)
             found[i] = -1
@@ -122,7 +125,7 @@ def match_control(corners: Corners, control: Stations, named: bool, reach: float
     for how, which in (("name", namesakes), ("position", ~namesakes & (found >= 0))):
         if which.any():
             log.info(f"Control matched by {how}, with its distance from the map's corner: {listed(which, off)}.")
-    odd = namesakes & (off > max(reach, 5 * np.median(off[found >= 0])))
+    odd = namesakes & (off > max(reach, 5 * np.median(off[found >= 0])) + ties.SAME_PLACE)
     for which, metres, text in (
         (odd, off, "Control that lies far from the corner of its name"),
         (doubtful, distance[:, 0], "Control that is not used, because two corners are about as near"),

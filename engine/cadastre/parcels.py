@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from .. import ties
 from ..adjustment.solution import Solution
 from ..errors import InputError, counted, listing
 from ..geodesy.ellipsoid import ground_at
@@ -82,11 +83,11 @@ class ParcelAreas:
 
     @property
     def meets(self) -> np.ndarray:
-        return self.sd <= self.settings.unit
+        return self.sd <= self.settings.unit * (1 + ties.NEAR)
 
     @property
     def too_weak(self) -> np.ndarray:
-        return self.sd > self.settings.unit
+        return self.sd > self.settings.unit * (1 + ties.NEAR)
 
     @property
     def disagrees(self) -> np.ndarray:

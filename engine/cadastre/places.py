@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import ties
 from ..adjustment.solution import Solution
 from ..errors import InputError, listing
 from ..geodesy.frames import to_engine
@@ -78,7 +79,7 @@ def match_vertices(points: np.ndarray, chain: np.ndarray, places: np.ndarray, to
     if not usable.size or not points.size:
         return np.full(points.size, -1)
     spots, spot = np.unique(points, return_inverse=True)
-    distance, nearest = tree_of(places[usable]).query(as_xy(spots))
+    distance, nearest = (part[:, 0] for part in ties.nearest(tree_of(places[usable]), as_xy(spots), 1))
     found = np.where(distance <= tolerance + 1e-6, usable[nearest], -1)
     # Of several vertices of one ring near a station, only the nearest is that corner.
     near = np.flatnonzero(found[spot] >= 0)

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .. import ties
+
 _CHUNK = 100_000
-_GLANCING = 0.1  # a point beside a segment lies on it only if it is ten times farther from both ends
+_GLANCING = 0.1 + ties.NEAR  # a point beside a segment lies on it only if it is ten times farther from both ends
 
 
 class Contacts(NamedTuple):
@@ -30,6 +32,15 @@ def as_points(xy: np.ndarray) -> np.ndarray:
 
 def as_xy(points: np.ndarray) -> np.ndarray:
     return np.stack([points.real, points.imag], axis=-1)
+
+
+def distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point once, in the order of first appearance, and the index among them of each given point.
+
+    An order by coordinates would change with the rounding of points in a row.
+    """
+    _, first, which = np.unique(points, return_index=True, return_inverse=True)
+    return points[np.sort(first)], np.argsort(np.argsort(first))[which]
 
 
 def tree_of(points: np.ndarray) -> cKDTree:
@@ -54,14 +65,15 @@ def pair_keys(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
     return np.minimum(a, b).astype(np.int64) * count + np.maximum(a, b)
 
 
-def firsts(keys: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    """For each distinct key in rising order, the row with the least rank."""
-    order = np.lexsort((rank, keys))
+def firsts(keys: np.ndarray, metres: np.ndarray) -> np.ndarray:
+    """For each distinct key in rising order, the row with the fewest metres; of equal ones, the first."""
+    order = np.lexsort((ties.ranks(metres, 0.0, ties.SAME_PLACE), keys))
     return order[np.unique(keys[order], return_index=True)[1]]
 
 
 def find_contacts(points: np.ndarray, a: np.ndarray, b: np.ndarray, tolerance: float) -> Contacts:
     """The points within `tolerance` of the inside of each segment from a to b."""
+    tolerance += ties.SAME_PLACE
     segment, point = _candidates(points, a, b, tolerance)
     length = np.abs(b - a)[segment]
     local = (points[point] - a[segment]) / (b - a)[segment]
@@ -75,7 +87,7 @@ def nearest_contacts(contacts: Contacts, count: int) -> Contacts:
     """A point on one side of a narrow strip does not lie on its other side too."""
     least = np.full(count, np.inf)
     np.minimum.at(least, contacts.point, contacts.offset)
-    return contacts.only(contacts.offset <= 2 * least[contacts.point] + 1e-3)
+    return contacts.only(contacts.offset <= 2 * least[contacts.point] + 1e-3 + ties.SAME_PLACE)
 
 
 def split_at(a: np.ndarray, b: np.ndarray, contacts: Contacts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,10 +106,14 @@ def crossing(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         for start in range(0, middle.size, _CHUNK):
             near = tree_of(middle[start : start + _CHUNK]).sparse_distance_matrix(tree, step, output_type="ndarray")
             i, j = segment[start + near["i"]], segment[near["j"]]
-            parts_j = cross(b[i] - a[i], a[j] - a[i]) * cross(b[i] - a[i], b[j] - a[i]) < 0
-            parts_i = cross(b[j] - a[j], a[i] - a[j]) * cross(b[j] - a[j], b[i] - a[j]) < 0
-            found[i[parts_i & parts_j]] = True
+            found[i[_separates(a[i], b[i], a[j], b[j]) & _separates(a[j], b[j], a[i], b[i])]] = True
     return found
+
+
+def _separates(a: np.ndarray, b: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Whether two points lie on opposite sides of the line through a and b, and neither on it but for rounding."""
+    one, other = cross(b - a, first - a), cross(b - a, second - a)
+    return (one * other < 0) & (np.minimum(np.abs(one), np.abs(other)) > ties.SAME_PLACE * np.abs(b - a))
 
 
 def circles(a: np.ndarray, middle: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import ties
 from ..errors import InputError, counted, listing
 from ..geodesy.frames import make_frame, to_engine
 from ..log import Log
@@ -186,8 +187,9 @@ def _senses(bearing: np.ndarray, chord: np.ndarray, plan: np.ndarray, count: int
     # Doubled angles do not care which way a line is drawn.
     pull = ~np.isnan(bearing) * np.abs(chord) * np.exp(2j * difference)
     swing = np.arctan2(np.bincount(plan, pull.imag, count), np.bincount(plan, pull.real, count)) / 2
+    swing[swing < ties.NEAR - math.pi / 2] += math.pi  # a quarter turn could be taken either way
     difference = wrap(difference - swing[plan]) * ~np.isnan(bearing)
-    turned = np.abs(difference) > math.pi / 2
+    turned = np.abs(difference) > math.pi / 2 + ties.NEAR
     return turned, np.where(turned, math.pi - np.abs(difference), np.abs(difference))
 
 
@@ -198,7 +200,7 @@ def _compare_with_map(records: Records, astray: np.ndarray, log: Log) -> None:
     ratio = (records.distance / length)[~np.isnan(records.distance)]
     if ratio.size and abs(np.median(ratio) - 1) > 0.1:
         log.warn(f"The distances are {np.median(ratio):.3f} times those on the map. Check the length unit and the CRS.")
-    far = np.maximum(0.15 * length, 2.0)
+    far = np.maximum(0.15 * length, 2.0) + ties.SAME_PLACE
     for what, odd in (("bearing", astray * length > far), ("distance", np.abs(records.distance - length) > far)):
         if odd.any():
             log.warn(f"The {what} is far from that on the map: {records.where(odd)}. Check it against the plan.")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import ties
 from ..network.units import ARCSECOND, wrap
 from .corners import Corners
 from .plane import Contacts, cross, find_contacts, nearest_contacts
@@ -46,9 +47,9 @@ def straight_conditions(records: Records, corners: Corners, contacts: Contacts, 
     at, back, to = ends.flat[i], ends.flat[i ^ 1], ends.flat[j ^ 1]
     u, v = place[back] - place[at], place[to] - place[at]
     bend = np.abs(wrap(2 * (records.bearing[i // 2] - records.bearing[j // 2]))) / 2
-    by_record = (bend <= _SAME_BEARING) & (records.plan[i // 2] == records.plan[j // 2])
+    by_record = (bend <= _SAME_BEARING * (1 + ties.SAME_TEST)) & (records.plan[i // 2] == records.plan[j // 2])
     # Where both lines have a bearing, only the record can tell a straight line from a slight bend.
-    by_map = np.isnan(bend) & (np.abs(cross(u, v)) <= _DRAWN_STRAIGHT * np.abs(u - v))
+    by_map = np.isnan(bend) & (np.abs(cross(u, v)) <= (_DRAWN_STRAIGHT + ties.SAME_PLACE) * np.abs(u - v))
     triples.append(np.column_stack([at, back, to])[((u * v.conj()).real < 0) & (by_record | by_map)])
     at, back, to = _once_a_direction(np.vstack(triples), place).T
     return Angles(at, back, to, sd / np.abs(place[back] - place[at]) + sd / np.abs(place[to] - place[at]))
@@ -59,7 +60,7 @@ def _once_a_direction(triples: np.ndarray, place: np.ndarray) -> np.ndarray:
     span = place[triples[:, 2]] - place[triples[:, 1]]
     held: dict[int, list[complex]] = {}
     kept = []
-    for row in np.argsort(-np.abs(span), kind="stable").tolist():
+    for row in ties.descending(np.abs(span), 0.0, ties.SAME_PLACE).tolist():
         direction, others = complex(span[row] / abs(span[row])), held.setdefault(triples[row, 0], [])
         if all(abs((direction / other).imag) > _SAME_LINE for other in others):
             others.append(direction)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..cadastre.boundaries import Boundaries, as_survey
-from ..cadastre.closures import Closure
+from ..cadastre.closures import Closure, worst_first
 from ..cadastre.plane import as_xy
 from ..errors import counted, listing
 from ..formats.survey import as_tables
@@ -120,7 +120,7 @@ def _misclosures(result: Boundaries) -> Html:
         sizes = number(closure.perimeter, 2), number(closure.misclosure / MM, 0), number(factor * closure.sd / MM, 0)
         return [result.title(closure), ", ".join(closure.plans), *sizes, ratio, closure.note]
 
-    worst = sorted(result.closures, key=lambda closure: -np.nan_to_num(closure.misclosure / closure.sd, nan=-1))
+    worst = worst_first(result.closures)
     headers = ["Parcel", "Plan", "Perimeter, m", "Misclosure, mm", "Tolerance, mm", "Ratio", "Note"]
     explanation = (
         f"The worst against its tolerance comes first. The tolerance is {factor:g} times the sd that the weights give. "

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import ties
 from ..adjustment.solution import Solution
 from ..cadastre.parcels import ParcelAreas
 from ..errors import counted
@@ -66,7 +67,7 @@ def _verdict(areas: ParcelAreas) -> Html:
     if not known:
         return html.verdict(None, "No parcel has an area.")
     tested, wrong = int((~np.isnan(areas.difference)).sum()), int(areas.disagrees.sum())
-    worst = np.nanargmax(areas.sd)
+    worst = ties.first_largest(areas.sd)
     return html.verdict(
         not (weak or wrong),
         f"The area meets the accounting unit of {unit} in {known - weak:,} of {counted(known, 'parcel')}.",
@@ -77,7 +78,7 @@ def _verdict(areas: ParcelAreas) -> Html:
 
 
 def _areas(areas: ParcelAreas) -> Html:
-    order = np.argsort(-areas.sd, kind="stable")
+    order = ties.descending(areas.sd)
     rows = (
         [
             areas.name[i],
@@ -97,7 +98,7 @@ def _recorded(areas: ParcelAreas) -> Html:
     tested = np.flatnonzero(~np.isnan(areas.difference))
     if not tested.size:
         return Html("")
-    order = tested[np.argsort(-np.abs(areas.difference / areas.allowed)[tested], kind="stable")]
+    order = tested[ties.descending(np.abs(areas.difference / areas.allowed)[tested], absolute=ties.SAME_TEST)]
     rows = (
         [areas.name[i], number(areas.recorded[i], 2), number(areas.difference[i], 2, True), number(areas.allowed[i], 2)]
         for i in order
