@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import ties
 from ..errors import InputError
 from ..geodesy.frames import to_engine
 from ..log import Log
@@ -95,7 +96,7 @@ def _angular(layout: Layout, spec: Specification) -> Observations:
         return _along("direction", sights_of(layout.angles)) if layout.angles.size else _along("angle", layout.angles)
     at, back, to = layout.angles[np.argsort(layout.angles[:, 0], kind="stable")].T
     if spec.scheme not in TRAVERSES:  # the interior angle; a traverse keeps its left-hand ones
-        reflex = ((layout.place[to] - layout.place[at]) / (layout.place[back] - layout.place[at])).imag > 0
+        reflex = ((layout.place[to] - layout.place[at]) / (layout.place[back] - layout.place[at])).imag > ties.NEAR
         back, to = np.where(reflex, to, back), np.where(reflex, back, to)
     return make_observations(CODE["angle"], at, to, back=back)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import ties
 from ..network.kinds import is_kind
 from . import chain_formulas as chains
 from . import traverse_formulas as traverses
@@ -149,7 +150,7 @@ def _triangulation(profile: Profile, sds: _Sds) -> list[Rule]:
         weakest = sd * math.sqrt(chains.weakest_triangle_side(n, spec.end))
         scope = "within 9 % for the weakest side of 8 to 20 triangles"
         for quantity in _SIDE[: 1 if spec.end == EndControl.BEARINGS else 2]:
-            values = _only(design, int(np.argmax(profile.errors[quantity])), weakest)
+            values = _only(design, ties.first_largest(profile.errors[quantity]), weakest)
             rules.append(Rule(quantity, _LITNAROVICH, values, scope, 8 <= n <= 20))
     return _without_extras(_assuming(rules, spec.independent_angles, _BY_ANGLES), design)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import ties
 from ..adjustment.solution import Solution
 from ..errors import NetworkError, counted, listing
 from ..log import Log
@@ -74,7 +75,7 @@ def study_design(design: Design, log: Log) -> Study:
 def _summary(title: str, solution: Solution, log: Log) -> Summary:
     network, major = solution.network, point_ellipses(solution).major
     redundancy = reliability_of(solution, log, effects=False).redundancy[~network.observations.held]
-    weakest = int(np.argmax(major >= major.max() * (1 - 1e-9)))
+    weakest = ties.first_largest(major)
     return Summary(
         title,
         int(occupied(network).sum()),
@@ -106,7 +107,7 @@ def _warn(study: Study, log: Log) -> None:
     if spec.scheme in ANGLES_ONLY and not spec.add_distances:
         at, back, to = layout.place[layout.angles.T]
         corners = np.abs(np.angle([(to - at) / (back - at), (to - back) / (at - back), (at - to) / (back - to)]))
-        if corners.min() < LEAST_ANGLE * (1 - 1e-9):
+        if corners.min() < LEAST_ANGLE - ties.NEAR:
             log.warn(f"The triangles have angles of {math.degrees(corners.min()):.2g}°. At least 30° is advised.")
 
     # Rules that fail for one reason share a warning.

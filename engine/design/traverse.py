@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import ties
 from ..errors import InputError, NetworkError, listing
 from ..geodesy.frames import to_engine
 from ..log import Log
@@ -98,7 +99,7 @@ def analyse_lines(
             t.label for t in found if t.straightness and not fewest <= t.sides.size <= most
         ],
         "The sides are far from equal, so the straight-traverse formulas may not hold even for a straight line": [
-            t.label for t in found if t.straightness and t.sides.max() > UNEQUAL_SIDES * t.sides.min()
+            t.label for t in found if t.straightness and ties.exceeds(t.sides.max(), UNEQUAL_SIDES * t.sides.min())
         ],
     }
     for text, concerned in cases.items():
@@ -145,7 +146,7 @@ def _on_the_ground(
 
 
 def _distinct(vertices: np.ndarray) -> np.ndarray:
-    return vertices[np.abs(np.diff(vertices, prepend=np.inf)) >= COINCIDENT]
+    return vertices[np.abs(np.diff(vertices, prepend=np.inf)) >= COINCIDENT - ties.SAME_PLACE]
 
 
 def _errors(vertices: np.ndarray, sds: TraverseSds, by_gyro: bool, log: Log) -> Errors:
@@ -159,7 +160,7 @@ def _errors(vertices: np.ndarray, sds: TraverseSds, by_gyro: bool, log: Log) -> 
     if n == 1:
         return Errors(math.sqrt(np.trace(end)), parts[0], parts[1])
     errors = np.sqrt(np.trace(_covariances(vertices, sds, by_gyro, [0, n], log), axis1=1, axis2=2))
-    vertex = int(np.argmax(errors >= errors.max() * (1 - 1e-9)))  # the first of two that are equal
+    vertex = ties.first_largest(errors)
     return Errors(math.sqrt(np.trace(end)), parts[0], parts[1], float(errors[vertex]), vertex)
 
 

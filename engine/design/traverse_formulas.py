@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import ties
 from ..network.units import ARCSECOND, MM
 
 SHORT_FORM_SIDES = (8, 20)  # the range of `short_q`
@@ -33,7 +34,7 @@ class Straightness:
             "largest offset": self.offset_max > 3 * self.offset_limit,
             "rms angle": self.turn_rms > self.turn_limit,
             # From Q = 4.04 the tripled limit passes a right angle, and would let a traverse double back.
-            "largest angle": self.turn_max > min(3 * self.turn_limit, math.pi / 2),
+            "largest angle": self.turn_max > min(3 * self.turn_limit, math.pi / 2 + ties.NEAR),
         }
         return [name for name, failed in exceeded.items() if failed]
 

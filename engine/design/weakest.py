@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial import cKDTree
 
+from .. import ties
 from ..adjustment.control import control_rows
 from ..adjustment.estimator import evaluate
 from ..adjustment.solution import Solution
@@ -54,13 +55,13 @@ class Need:
 
     @property
     def met(self) -> bool:
-        return self.reached <= self.target * (1 + 1e-9)
+        return self.reached <= self.target * (1 + ties.NEAR)
 
 
 def largest(values: np.ndarray) -> int | None:
     """The place of the largest value above zero. Of values that only rounding parts, the first."""
     values = np.nan_to_num(values)
-    return int(np.argmax(values >= values.max() * (1 - 1e-9))) if values.max(initial=0.0) > 0 else None
+    return ties.first_largest(values) if values.max(initial=0.0) > 0 else None
 
 
 def station_errors(solution: Solution) -> StationErrors:
@@ -78,7 +79,7 @@ def find_weakest(solution: Solution, log: Log) -> Weakest:
     keys = np.zeros(0, np.int64)
     if placed.size > 2:
         plan = solution.xyz[placed, :2]
-        near = placed[cKDTree(plan).query(plan, min(_NEIGHBOURS + 1, placed.size))[1]]
+        near = placed[ties.nearest(cKDTree(plan), plan, min(_NEIGHBOURS + 1, placed.size))[1]]
         keys = np.minimum(placed[:, None], near).astype(np.int64) * count + np.maximum(placed[:, None], near)
         keys = np.setdiff1d(keys[near != placed[:, None]], np.minimum(a, b) * count + np.maximum(a, b))
     lines = line_precision(solution, np.append(a, keys // count), np.append(b, keys % count), log)

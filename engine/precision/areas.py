@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from .. import ties
 from ..solver.sparse import from_entries
 
 _GENTLE = math.radians(20)  # a vertex that turns less is a point along a side
@@ -77,7 +78,7 @@ def sharp_corners(outlines: Outlines, corners: np.ndarray) -> np.ndarray:
     before = np.arange(ring.size) - 1
     opens = np.searchsorted(ring, ring) > before
     before[opens] = np.searchsorted(ring, ring[opens], "right") - 1
-    sharp[start[np.abs(np.angle(sides / sides[before])) > _GENTLE]] = True
+    sharp[start[np.abs(np.angle(sides / sides[before])) > _GENTLE + ties.NEAR]] = True
     return sharp
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, fdtri
 
+from .. import ties
 from ..adjustment.solution import Solution
 from ..network.graph import observed_pairs
 from ..network.kinds import ENDS, IN_PLAN
@@ -15,7 +16,7 @@ from ..network.kinds import ENDS, IN_PLAN
 
 @dataclass(frozen=True)
 class Ellipses:
-    """One sigma, in metres. The bearing of the major axis lies in [0, pi); NaN for a point."""
+    """One sigma, in metres. The bearing of the major axis lies in [0, pi); 0 for a circle, NaN for a point."""
 
     major: np.ndarray
     minor: np.ndarray
@@ -31,7 +32,9 @@ def ellipses_of(covariances: np.ndarray) -> Ellipses:
     mean, spread = (east + north) / 2, np.hypot((north - east) / 2, both)
     major, minor = np.sqrt(np.maximum(mean + spread, 0.0)), np.sqrt(np.maximum(mean - spread, 0.0))
     bearing = np.nan_to_num(np.arctan2(2 * both, north - east)) / 2 % math.pi
-    return Ellipses(major, minor, np.where(major > 0, np.where(bearing > math.pi - 1e-12, 0.0, bearing), np.nan))
+    # Rounding alone would give a circle its bearing, and an axis that points north either 0 or pi.
+    northward = (spread <= ties.NEAR * mean) | (bearing > math.pi - ties.NEAR)
+    return Ellipses(major, minor, np.where(major > 0, np.where(northward, 0.0, bearing), np.nan))
 
 
 def point_ellipses(solution: Solution) -> Ellipses:
@@ -64,11 +67,11 @@ def round_scale(plan: np.ndarray, semi_axes: np.ndarray) -> float:
     extent = float(np.hypot(*np.ptp(plan[:, :2], axis=0)))
     room = extent * min(0.07, 0.3 / math.sqrt(len(plan)))
     # One weak station must not shrink all the others to dots.
-    wanted = room / max(np.percentile(sizes, 90), sizes.max() / 3)
+    wanted = room / max(np.percentile(sizes, 90), sizes.max() / 3) * (1 + ties.NEAR)
     if wanted <= 1:
         return 1.0
     power = 10.0 ** math.floor(math.log10(wanted))
-    return power * max(step for step in (1, 2, 5) if step * power <= wanted * (1 + 1e-9))
+    return power * max(step for step in (1, 2, 5) if step * power <= wanted * (1 + 1e-12))
 
 
 def outlines(centres: np.ndarray, ellipses: Ellipses, factor: float, corners: int = 72) -> np.ndarray:

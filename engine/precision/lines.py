@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import ties
 from ..adjustment.solution import Solution
 from ..errors import InputError, listing
 from ..log import Log
@@ -75,8 +76,9 @@ def line_precision(solution: Solution, a: np.ndarray, b: np.ndarray, log: Log) -
     xyz = np.where(known, solution.xyz, np.nan)
     vector = xyz[b] - xyz[a]
     length = np.hypot(vector[:, 0], vector[:, 1])
-    length[length < 1e-9] = np.nan
+    length[length < ties.SAME_PLACE] = np.nan
     bearing = np.where(np.isnan(length), np.nan, np.nan_to_num(np.arctan2(vector[:, 0], vector[:, 1])) % math.tau)
+    bearing[length * (math.tau - bearing) < ties.SAME_PLACE] = 0.0  # due north but for rounding
 
     points = np.nan_to_num(solution.point_covariances()) * solution.variance_factor
     apart = points[a] + points[b]

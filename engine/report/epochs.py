@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import ties
 from ..errors import counted, listing
 from ..geodesy.frames import to_layer
 from ..log import Log
@@ -71,7 +72,7 @@ def displacement_columns(comparison: Comparison) -> dict[str, Any]:
     shift, units = comparison.displacement / MM, comparison.pair.before.solution.network.units
     sd = np.sqrt(np.maximum(np.einsum("nii->ni", comparison.covariances), 0.0)) / MM
     level = np.hypot(shift[:, 0], shift[:, 1])
-    bearing = np.where(level > 1e-6, np.arctan2(shift[:, 0], shift[:, 1]) % math.tau, np.nan)
+    bearing = np.where(level > ties.SAME_PLACE / MM, np.arctan2(shift[:, 0], shift[:, 1]) % math.tau, np.nan)
     untested = np.isnan(comparison.statistic).tolist()
     return {
         "name": comparison.pair.names,
@@ -143,7 +144,7 @@ def comparison_verdict(comparison: Comparison) -> tuple[bool | None, list[str]]:
         headline = "No movement is detected."
     sentences = [headline]
     if moved.any():
-        order = np.flatnonzero(moved)[np.argsort(-lengths[moved], kind="stable")]
+        order = np.flatnonzero(moved)[ties.descending(lengths[moved], absolute=ties.SAME_PLACE)]
         sentences.append(
             f"Displaced: {listing([f'{names[i]} by {units.amount(lengths[i], False)}' for i in order], 8)}."
         )
@@ -162,7 +163,7 @@ def comparison_verdict(comparison: Comparison) -> tuple[bool | None, list[str]]:
         return False, sentences
     reach = np.sqrt(np.linalg.eigvalsh(np.nan_to_num(comparison.covariances))[:, 2].clip(0) * comparison.critical)
     if not np.isnan(reach).all():
-        weakest = int(np.nanargmax(reach))
+        weakest = ties.first_largest(reach)
         sentences.append(
             f"At the weakest station, {names[weakest]}, up to {units.amount(reach[weakest], False)} passes."
         )
@@ -219,7 +220,7 @@ def _plot(comparison: Comparison, scale: float) -> Html:
 
 def _displacements(comparison: Comparison) -> Html:
     columns = displacement_columns(comparison)
-    rows = np.argsort(-np.nan_to_num(comparison.statistic / comparison.critical, nan=-1.0), kind="stable")[:_LISTED]
+    rows = ties.descending(comparison.statistic / comparison.critical, absolute=ties.SAME_TEST)[:_LISTED]
     layout = {"de": "dE", "dn": "dN", "dh": "dH", "length": "Length", "sd_de": "sd E", "sd_dn": "sd N", "sd_dh": "sd H"}
     layout.update(statistic="Statistic", critical="Critical", local="Local")
     shown = [field for field in layout if not np.isnan(columns[field]).all()]

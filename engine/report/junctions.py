@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import ties
 from ..design.junction_formulas import level_sums
 from ..design.junctions import OPTIMISTIC, JunctionWeights
 from ..errors import counted
@@ -38,7 +39,7 @@ def junctions_sheet(result: JunctionWeights) -> Sheet:
 
 
 def headline(result: JunctionWeights) -> str:
-    weakest = int(np.argmin(result.rigorous))
+    weakest = ties.first_smallest(result.rigorous)
     return (
         f"The weakest of {counted(result.stations.size, 'junction')} is "
         f"{result.network.stations.name[result.stations[weakest]]}, with an sd of "
@@ -48,7 +49,7 @@ def headline(result: JunctionWeights) -> str:
 
 
 def junctions_report(result: JunctionWeights, log: Log) -> str:
-    order = np.argsort(result.rigorous, kind="stable")
+    order = ties.ascending(result.rigorous)
     worked = [_worked(result, junction) for junction in order[:_MOST_WORKED].tolist()]
     method = html.note(
         "A junction is the first level, its neighbours the second, and so on. Ties are a level's lines to control; "
@@ -74,7 +75,7 @@ def _weight(weight: float, decimals: int) -> str:
 
 def _decimals(result: JunctionWeights) -> int:
     """Enough for three digits of the least weight."""
-    return int(np.clip(2 - np.floor(np.log10(result.rigorous.min() * MM**2)), 0, 9))
+    return int(np.clip(2 - np.floor(np.log10(result.rigorous.min() * MM**2) + ties.NEAR), 0, 9))
 
 
 def _weights(result: JunctionWeights, order: np.ndarray) -> list[Html]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import ties
 from ..conditions.book import Kind, Unit
 from ..conditions.classes import CLASSES
 from ..conditions.correlates import Correlates
@@ -213,8 +214,8 @@ def _chains(check: Check) -> Html:
     small, symbol = units.small_angle_size, units.small_angle_symbol
 
     def row(step: Step) -> list[str]:
-        remarks = [f"an angle of {math.degrees(step.least_angle):.0f}°"] * (step.least_angle < _LEAST_ANGLE)
-        remarks += ["sharp turn"] * (abs(step.omega[0]) > _MOST_OMEGA)
+        remarks = [f"an angle of {math.degrees(step.least_angle):.0f}°"] * (step.least_angle < _LEAST_ANGLE - ties.NEAR)
+        remarks += ["sharp turn"] * (abs(step.omega[0]) > _MOST_OMEGA + ties.NEAR)
         return [
             *(">".join(check.network.names(list(rung))) for rung in (step.start, step.end)),
             "intersection" if step.forward else "Hansen",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import ties
 from ..adjustment.control import control_rows
 from ..adjustment.solution import Solution
 from ..design.fieldwork import occupied
@@ -153,7 +154,7 @@ def comparison_section(comparison: Comparison) -> Html:
     columns, network = comparison_sheet(comparison).columns, comparison.full.result.solution.network
     fields = [field for field in list(columns)[2:] if not np.isnan(columns[field]).all() and field[:2] != "pt"]
     worst = np.nan_to_num(np.fmax(columns["maj_ratio"], columns["h_ratio"]))
-    order = np.argsort(-worst, kind="stable")[: min(_LISTED, int((worst > 0).sum()))]
+    order = ties.descending(worst)[: min(_LISTED, int((worst > 0).sum()))]
     titles = {"maj": "Major", "h": "Height sd", "full": "full", "red": "reduced", "ratio": "ratio"}
     headers = [", ".join(titles[word] for word in field.split("_")) for field in fields]
     stations = [
@@ -183,7 +184,11 @@ def _figures(variant: Variant) -> list[tuple[str, float, int]]:
         ("Cost", variant.cost or math.nan, 2),
         ("Degrees of freedom", variant.result.solution.dof, 0),
         ("Least redundancy number", of(variant.redundancy, np.min), 2),
-        (f"Observations with a redundancy number below {_POOR}", float((variant.redundancy < _POOR).sum()), 0),
+        (
+            f"Observations with a redundancy number below {_POOR}",
+            float((variant.redundancy < _POOR - ties.NEAR).sum()),
+            0,
+        ),
         ("Largest major semi-axis, mm", of(major, np.max), 2),
         ("Largest point error, mm", of(point, np.max), 2),
         ("Root mean square coordinate sd, mm", math.sqrt(of(point**2 / 2, np.mean)), 2),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import ties
 from ..adjustment.control import control_rows
 from ..design.fieldwork import observation_columns
 from ..design.simulation import FEWEST_RUNS, Simulation
@@ -135,7 +136,7 @@ def _stations(simulation: Simulation) -> Html:
         "max_plan": ("Largest in plan", 1),
     }
     shown = {field: look for field, look in layout.items() if not np.isnan(columns[field]).all()}
-    order = np.argsort(-np.nan_to_num(np.fmax(columns["major"], columns["sd_height"])), kind="stable")[:_LISTED]
+    order = ties.descending(np.nan_to_num(np.fmax(columns["major"], columns["sd_height"])))[:_LISTED]
     rows = [(columns["name"][i], *(number(columns[f][i], places) for f, (_, places) in shown.items())) for i in order]
     chance = 100 / np.sqrt(2 * max(simulation.scatter.size, 1))
     remark = (

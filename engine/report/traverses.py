@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import ties
 from ..design.traverse import Traverse, TraverseSds
 from ..design.traverse_formulas import SHORT_FORM_SIDES
 from ..errors import counted
@@ -72,7 +73,7 @@ def headline(traverses: Sequence[Traverse]) -> str:
     judged = [traverse for traverse in traverses if traverse.rigorous.vertex is not None]
     if not judged:
         return text
-    worst = max(judged, key=lambda traverse: traverse.rigorous.weakest)
+    worst = judged[ties.first_largest([traverse.rigorous.weakest for traverse in judged])]
     return (
         f"{text} The weakest point is vertex {worst.rigorous.vertex} of '{worst.label}', "
         f"with an error of {number(worst.rigorous.weakest / MM)} mm."

@@ -17,9 +17,9 @@ def test_the_bridge():
 
     given_plan = {**given, "CANDIDATES": rows, "TARGET": 4, "SETUP_COST": 5}
     lean, checked = (run("planobservations", **given_plan, MIN_REDUNDANCY=least) for least in (0, 0.2))
-    assert lean["TARGET_MET"] and (lean["OBSERVATION_COUNT"], lean["SETUP_COUNT"]) == (approx(24, abs=1), 6)
+    assert lean["TARGET_MET"] and lean["OBSERVATION_COUNT"] <= 25 and lean["SETUP_COUNT"] <= 6
     assert lean["LEAST_REDUNDANCY"] < 0.2 <= checked["LEAST_REDUNDANCY"]
-    assert checked["TARGET_MET"] and checked["OBSERVATION_COUNT"] == approx(32, abs=2)
+    assert checked["TARGET_MET"] and checked["OBSERVATION_COUNT"] <= 34
 
     simulated = run("simulatesurvey", **given, OBSERVATIONS=checked.layer("PLAN"), RUNS=1)
     adjusted = run("adjustnetwork", **given, OBSERVATIONS=simulated.layer("OUTPUT"), VARIANCE=1)

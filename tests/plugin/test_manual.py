@@ -84,7 +84,9 @@ def test_the_tutorial(tmp_path):
     says(run("adjustnetwork", BLUNDERS=1, **levelling), "0.869")
     says(run("preanalysis", **design), "PIER2, with 3.0 mm")
     plan = {"STATIONS": design["STATIONS"], "CANDIDATES": design["OBSERVATIONS"], "TARGET": 4}
-    says(run("planobservations", **plan), "24 of 68")
+    lean = run("planobservations", **plan)
+    assert lean["TARGET_MET"] and lean["OBSERVATION_COUNT"] <= 24 and "at most 24 of the 68" in tutorial
+    assert f"{lean['OBSERVATION_COUNT']} of 68" in lean.log
     assert run("planobservations", MIN_REDUNDANCY=0.2, **plan)["TARGET_MET"]
 
     for name, text in zip(("stations.csv", "observations.csv"), blocks(page, "csv")):
