@@ -16,12 +16,12 @@ from .. import ties
 from ..adjustment.solution import Solution
 from ..log import Log
 from ..solver.dense import product
+from ..solver.pivots import pivot_rows
 from .tape import Tape
 
 # The share of a condition that must be new, beside those taken before it. Nearly dependent ones wait for a later round.
 _CLEARLY_NEW, _NEW = 0.2, 0.005
 _MOST_PASSES = 12
-_EQUAL_PIVOTS = 1e-4  # wider than `ties.NEAR`, since what is left of a row's length comes from many subtractions
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _general_conditions(solution: Solution, log: Log) -> tuple[np.ndarray, np.nd
     order, shares = np.arange(rows.size), np.zeros((0, rows.size))
     if rank:
         design *= scale[:, None]
-        pivots = _pivot_rows(design, rank, log)
+        pivots = pivot_rows(design, rank, lambda _: log.tick())
         order = np.append(pivots, np.setdiff1d(order, pivots))
         (triangle,) = qr(design[order].T, mode="r")
         shares = solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
@@ -99,31 +99,6 @@ def _general_conditions(solution: Solution, log: Log) -> tuple[np.ndarray, np.nd
     general[np.arange(spare.size), rows[spare]] = 1.0
     shortest = np.argsort(np.count_nonzero(np.abs(shares) > ties.NEAR, axis=0), kind="stable")
     return general[shortest], rows[spare][shortest]
-
-
-def _pivot_rows(matrix: np.ndarray, rank: int, log: Log) -> list[int]:
-    """`rank` independent rows, each the farthest from the span of those before it, and the first of equally far ones.
-
-    This is the choice of QR with column pivoting. LAPACK's leaves ties to rounding, and these rows all start as one.
-    """
-    sparse, basis = csr_matrix(matrix), np.zeros((rank, matrix.shape[1]))
-    remaining = np.einsum("ij,ij->i", matrix, matrix)  # the squared distance of each row from the span
-    pivots: list[int] = []
-    while len(pivots) < rank:
-        log.tick()
-        row, span = ties.first_largest(remaining, _EQUAL_PIVOTS), basis[: len(pivots)]
-        columns = np.flatnonzero(matrix[row])
-        new = matrix[row] - product(product(span[:, columns], matrix[row, columns]), span)
-        new -= product(product(span, new), span)
-        square = float(product(new, new))
-        if square < remaining[row] / 2:  # the running figure was mostly rounding, as that of a dependent held row is
-            remaining[row] = square
-            continue
-        basis[len(pivots)] = new / np.sqrt(square or 1.0)
-        remaining -= (sparse @ basis[len(pivots)]) ** 2
-        remaining[row] = -np.inf
-        pivots.append(row)
-    return pivots
 
 
 def solve_correlates(

@@ -2,8 +2,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.linalg import qr
 
+from support.nudges import nudged, wheel
 from trigpoint.engine.solver.dense import product, stacked_inverse, stacked_product
+from trigpoint.engine.solver.pivots import pivot_rows
 from trigpoint.engine.solver.sparse import from_entries
 
 LAYOUTS = {
@@ -65,6 +68,22 @@ def test_stacks_of_small_and_of_large_matrices(count, size):
     np.testing.assert_allclose(stacked_inverse(matrices), np.linalg.inv(matrices), atol=1e-14)
     with pytest.raises(np.linalg.LinAlgError):
         stacked_inverse(np.zeros((1, size, size)))
+
+
+def test_without_ties_the_pivots_are_those_of_lapack():
+    matrix = np.random.default_rng(0).normal(size=(60, 20)) * np.logspace(0, -5, 20)
+    assert pivot_rows(matrix, 20) == qr(matrix.T, mode="r", pivoting=True)[1][:20].tolist()
+
+
+def test_a_heavy_row_that_repeats_another_is_no_pivot():
+    heavy = 1e3 * np.random.default_rng(0).normal(size=(5, 6))
+    matrix = np.vstack([heavy, heavy / 3 + heavy[::-1] / 7, 1e-7 * np.eye(6)[:1]])
+    assert pivot_rows(matrix, 6)[-1] == 10
+
+
+def test_of_equal_pivots_the_first_is_taken():
+    for seed in range(5):
+        assert pivot_rows(nudged(wheel(8, 1.0), seed), 2) == [0, 2]
 
 
 def test_arrays_without_a_real_product_are_refused():

@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 import pytest
-from scipy.linalg import qr
 from shapely.geometry import MultiPoint, box
 
 from support import monitoring, parcels
@@ -29,7 +28,6 @@ from trigpoint.engine.cadastre.closures import worst_first
 from trigpoint.engine.cadastre.fabric import move_shapes
 from trigpoint.engine.cadastre.plane import crossing
 from trigpoint.engine.cadastre.shapes import read_shapes
-from trigpoint.engine.conditions.correlates import _pivot_rows
 from trigpoint.engine.design.junctions import junction_weights
 from trigpoint.engine.design.planning.candidates import from_table, in_range
 from trigpoint.engine.design.planning.demands import Goal
@@ -102,10 +100,9 @@ def test_sights_exactly_as_long_as_the_range_are_candidates():
         assert in_range(nudged_network(network, seed), [], 100, ["dh"], True, Log()).offered.sum() == 24
 
 
-@pytest.mark.parametrize("spacing", [2.0, 500.0])
+@pytest.mark.parametrize("spacing", [0.5, 500.0])
 def test_the_weakest_station_and_lines(spacing):
     network = symmetric_problem(square_grid(5, spacing), [0, 4, 20, 24], 1.1 * spacing, BOTH).network
-    network = network.without(np.isin(network.observations.at, [12]) & np.isin(network.observations.to, [13, 17]))
 
     def outcome(seed):
         solution = preanalyse(nudged_network(network, seed)).solution
@@ -116,15 +113,15 @@ def test_the_weakest_station_and_lines(spacing):
 
 
 def test_of_equally_near_neighbours_the_same_lines_are_judged():
-    """Only the lines from the middle are observed, and the middle of each edge has two diagonal neighbours."""
-    rows = [(kind, 8, to, 2) for to in range(8) for kind in ("azimuth", "distance")]
-    network = problem(np.vstack([square_grid(3)[[0, 1, 2, 3, 5, 6, 7, 8]], [100, 100]]) * 1.0, [8], rows).network
+    """Targets in a grid, all shot from one corner. Three of the four neighbours of each are looked at."""
+    rows = [(kind, 0, to, 2) for to in range(1, 25) for kind in ("azimuth", "distance")]
+    network = problem(square_grid(5), [0], rows).network
 
     def outcome(seed):
         lines = find_weakest(preanalyse(nudged_network(network, seed)).solution, Log()).lines
         return lines.a.tolist(), lines.b.tolist()
 
-    assert len(the_same(outcome)[0]) > 8
+    assert len(the_same(outcome)[0]) > 24
 
 
 def test_circles_and_axes_that_point_north_have_the_bearing_zero():
@@ -190,21 +187,10 @@ def test_the_conditions_of_the_standard_schemes(scheme):
 def test_a_misclosure_exactly_on_its_tolerance_passes():
     points = {name: (0.0, 100.0 * i, 0.0) for i, name in enumerate("ABCD")}
     network = build(points, [("dh", a, b) for a, b in zip("ABCD", "BCDA")], ["A"], list(points))[0]
-    for seed in range(6):
-        (row,) = listed(check(nudged_network(spoilt(network, 0, 10 * MM), seed), Settings()))
+    for seed, sign in itertools.product(range(3), (1, -1)):
+        (row,) = listed(check(nudged_network(spoilt(network, 0, sign * 10 * MM), seed), Settings()))
         assert row.passed and abs(row.value) == pytest.approx(row.tolerance, abs=1e-4)
     assert not check(spoilt(network, 0, 10.01 * MM), Settings()).passed.any()
-
-
-def test_without_ties_the_pivots_are_those_of_lapack():
-    matrix = np.random.default_rng(0).normal(size=(60, 20)) * np.logspace(0, -5, 20)
-    assert _pivot_rows(matrix, 20, Log()) == qr(matrix.T, mode="r", pivoting=True)[1][:20].tolist()
-
-
-def test_a_heavy_row_that_repeats_another_is_no_pivot():
-    heavy = 1e3 * np.random.default_rng(0).normal(size=(5, 6))
-    matrix = np.vstack([heavy, heavy / 3 + heavy[::-1] / 7, 1e-7 * np.eye(6)[:1]])
-    assert _pivot_rows(matrix, 6, Log())[-1] == 10
 
 
 @pytest.mark.parametrize("moves", [{"P0": (0, 20, 0), "P3": (0, -20, 0)}, {f"P{i}": (0, 0, 9) for i in (0, 1, 2)}])
@@ -242,12 +228,10 @@ def test_the_shifts_inside_and_around_rectangular_lots(turn):
         np.testing.assert_allclose(other, first, atol=1e-6, rtol=0)
 
 
-def test_pieces_of_one_line_do_not_cross():
+def test_lines_that_only_touch_or_run_on_do_not_cross():
     for seed in range(20):
-        points = nudged(np.array([0.0, 10.0, 10.5, 11.0, 11.5, 21.5, 30.0, 40.0]), seed) + 1j * nudged(
-            np.zeros(8), seed + 100
-        )
-        assert not crossing(points[::2], points[1::2]).any()
+        ends = np.array([[0, 10], [10.5, 21], [5, 5 + 8j]]) * np.exp(1j * seed)
+        assert not crossing(*ends.T).any() and not crossing(*nudged(ends, seed).T).any()
     assert crossing(np.array([0, 5 - 5j]), np.array([10, 5 + 0.001j])).all()
 
 

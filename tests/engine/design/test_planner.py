@@ -93,6 +93,23 @@ def test_rank_updates_equal_a_new_solution():
         assert 1 - running.figures.leverage[rows] == approx(result.reliability.redundancy[linear.rows[rows]], abs=1e-6)
 
 
+def test_a_set_that_is_begun_from_nothing_keeps_the_figures_exact():
+    """A huge variance for the missing orientation would leave errors of 1e-7, which are enough to steer the search."""
+    network = large_problem(12, 110).network
+    linear = linear_model(preanalyse(network).solution, Log())
+    (rows,) = np.nonzero(network.observations.set[linear.rows] == 5)
+    used = np.ones(linear.rows.size, bool)
+    wanted = Running(linear, used, True, 0.0).figures
+    used[rows] = False
+    running = Running(linear, used, True, 0.0)
+    before = running.figures.variance
+    running.commit(running.trial(rows[:1], 1))
+    assert running.figures.variance == approx(before, rel=1e-11, abs=0)
+    running.commit(running.trial(rows[1:], 1))
+    assert running.figures.variance == approx(wanted.variance, rel=1e-11, abs=0)
+    assert running.figures.leverage == approx(wanted.leverage, abs=1e-11)
+
+
 def test_each_step_has_the_figure_of_its_own_pre_analysis():
     candidates = large_problem(9, 70)
     found = plan(candidates, 1.7)
