@@ -30,13 +30,14 @@ _STRETCH = 1e-4
 @dataclass(frozen=True)
 class ShiftField:
     origin: complex
-    nodes: np.ndarray  # from the origin
+    axis: complex  # of length one
+    nodes: np.ndarray  # from the origin, and turned by the axis
     shifts: np.ndarray
     mesh: Delaunay  # of the stretched nodes
 
     def at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The shifts, and which points lie beyond the rim, whose nearest point they follow."""
-        local = points - self.origin
+        local = (points - self.origin) / self.axis
         # The search walks from one point's triangle to the next, so neighbours go together.
         band = np.abs(self.nodes).max() / math.sqrt(self.nodes.size)
         order = np.lexsort((local.real, np.floor(local.imag / band)))
@@ -74,7 +75,10 @@ def shift_field(places: Places, tolerance: float, log: Log) -> ShiftField:
     nodes, node = distinct(places.before[placed])
     shifts = sums(node, (places.after - places.before)[placed], nodes.size) / np.bincount(node)
     origin = complex(nodes.mean())
-    nodes = nodes - origin
+    # The axis comes from the stations, so that the rim and the triangles do not depend on the north of the grid.
+    farthest = nodes[ties.first_largest(np.abs(nodes - origin))] - origin
+    axis = complex(farthest / abs(farthest)) if farthest else 1 + 0j
+    nodes = (nodes - origin) / axis
     number = np.full(placed.size, -1)
     number[placed] = node
     a, b = _boundaries(nodes, number[places.lines[0]], number[places.lines[1]], tolerance)
@@ -96,7 +100,7 @@ def shift_field(places: Places, tolerance: float, log: Log) -> ShiftField:
         nodes, shifts = (np.append(v, (1 - along) * v[start] + along * v[end]) for v in (nodes, shifts))
         b[missing] = new
         a, b = np.append(a, new), np.append(b, end)
-    return ShiftField(origin, nodes, shifts, mesh)
+    return ShiftField(origin, axis, nodes, shifts, mesh)
 
 
 def _stretched(points: np.ndarray) -> np.ndarray:

@@ -26,8 +26,10 @@ from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.cadastre.boundaries import BoundarySettings, boundary_network
 from trigpoint.engine.cadastre.closures import worst_first
 from trigpoint.engine.cadastre.fabric import move_shapes
+from trigpoint.engine.cadastre.places import Places
 from trigpoint.engine.cadastre.plane import crossing
 from trigpoint.engine.cadastre.shapes import read_shapes
+from trigpoint.engine.cadastre.shifts import shift_field
 from trigpoint.engine.design.junctions import junction_weights
 from trigpoint.engine.design.planning.candidates import from_table, in_range
 from trigpoint.engine.design.planning.demands import Goal
@@ -226,6 +228,18 @@ def test_the_shifts_inside_and_around_rectangular_lots(turn):
     )
     for other in others:
         np.testing.assert_allclose(other, first, atol=1e-6, rtol=0)
+
+
+def test_the_shifts_do_not_depend_on_the_north_of_the_grid():
+    before = square_grid(4, 30.0) @ [1, 1j]
+    after = before + np.random.default_rng(3).normal(0, 0.3, (16, 2)) @ [1, 1j]
+    points = np.random.default_rng(0).uniform(-150, 200, (400, 2)) @ [1, 1j]
+
+    def shifts(turn):
+        places = Places(np.arange(16), before * turn, after * turn, (np.arange(3), np.arange(3) + 1))
+        return shift_field(places, 0.1, Log()).at(points * turn)[0] / turn
+
+    np.testing.assert_allclose(shifts(np.exp(0.1j)), shifts(1), atol=1e-6, rtol=0)
 
 
 def test_lines_that_only_touch_or_run_on_do_not_cross():
