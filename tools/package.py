@@ -1,31 +1,34 @@
-"""Builds dist/trigpoint.zip, which QGIS installs. It needs only Python and git."""
+"""Builds dist/trigpoint.zip, which QGIS installs. It needs only Python."""
 
 from __future__ import annotations
 
-import subprocess
 import zipfile
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from . import ROOT
 
 SHIPPED = ("__init__.py", "metadata.txt", "LICENSE", "README.md", "plugin", "algorithms", "engine", "docs")
+# What Python, editors and file managers leave in a folder.
+LITTER = (".*", "__pycache__", "*.pyc", "*~", "*.bak", "*.orig", "Thumbs.db", "desktop.ini")
 
 
-def project_files(*paths: str) -> list[str]:
-    """Those of the working tree that git does not ignore."""
-    command = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", "--", *paths]
-    listing = subprocess.run(command, cwd=ROOT, capture_output=True, check=False)
-    if listing.returncode or not listing.stdout:
-        raise SystemExit(f"{ROOT} is not a git clone, so its files cannot be listed. Clone the repository.")
-    return sorted(name for name in listing.stdout.decode().split("\0") if (ROOT / name).is_file())
+def shipped_files() -> list[str]:
+    """Paths from the root, with forward slashes, in an order that is the same on every system."""
+    paths = [path for name in SHIPPED for path in (ROOT / name, *(ROOT / name).rglob("*")) if path.is_file()]
+    relative = [path.relative_to(ROOT) for path in paths]
+    return sorted(path.as_posix() for path in relative if not _is_litter(path))
+
+
+def _is_litter(path: Path) -> bool:
+    return any(fnmatchcase(part, pattern) for part in path.parts for pattern in LITTER)
 
 
 def build(target: Path) -> Path:
     """The same files give the same bytes: no dates, and no executable bits."""
-    names = project_files(*SHIPPED)
     target.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(target, "w") as archive:
-        for name in names:
+        for name in shipped_files():
             entry = zipfile.ZipInfo(f"trigpoint/{name}")
             entry.create_system, entry.external_attr = 3, 0o100644 << 16
             archive.writestr(entry, (ROOT / name).read_bytes(), zipfile.ZIP_DEFLATED)

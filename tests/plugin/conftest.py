@@ -5,7 +5,7 @@ import pytest
 
 from tools import ROOT
 from tools.headless import Profile
-from tools.package import build, project_files
+from tools.package import SHIPPED, build
 
 
 @pytest.fixture(scope="session")
@@ -28,10 +28,13 @@ def installed(archive, tmp_path):
 
 
 @pytest.fixture
-def clone(tmp_path):
-    """The working tree, in a folder whose name is no Python identifier."""
+def download(tmp_path):
+    """The sources as a code host hands them out: without git, in a folder whose name is no Python identifier."""
     folder = tmp_path / "Trigpoint-main"
-    for name in project_files():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(ROOT / name, folder / name)
+    folder.mkdir()
+    for name in (*SHIPPED, "Makefile", "pyproject.toml", "tests", "tools"):
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+        else:
+            shutil.copy(ROOT / name, folder)
     return folder

@@ -1,6 +1,9 @@
-"""One visit to the QGIS desktop on a virtual screen, with the plugin installed from its ZIP."""
+"""Visits to the QGIS desktop on a virtual screen, with the plugin installed from a ZIP."""
+
+import shutil
 
 import pytest
+from qgis.core import Qgis
 
 from support.jobs import algorithms, jobs, outcome
 from tools.headless import Profile
@@ -26,6 +29,11 @@ def test_a_background_task_brings_styled_layers_with_the_points_on_top(seen, run
     assert seen[run]["layers"] == ARRIVING * copies
 
 
+def test_it_is_the_qgis_under_test_and_downloads_no_grid(seen):
+    assert seen["version"] == Qgis.version()
+    assert not seen["downloads grids"]
+
+
 def test_unloading_leaves_nothing_behind(seen):
     assert all(seen["loaded"].values())
     assert not any(seen["unloaded"].values())
@@ -42,3 +50,15 @@ def test_its_dialog_gives_what_a_script_gets(seen, name):
 def test_it_runs_in_batch_mode(seen, name):
     batch = seen["batches"][name]
     assert batch["log"].count("correctly executed") == 2 and batch["missing"] == [], batch["log"]
+
+
+def test_a_zip_of_the_whole_repository_installs_as_it_is(download, tmp_path):
+    archive = shutil.make_archive(str(download), "zip", download.parent, download.name)
+    profile = Profile(tmp_path / "profile")
+    seen = profile.desktop("support.desktop_visit:visit_download", archive=archive, inputs=jobs()["adjustnetwork"])
+    assert set(seen["algorithms"]) == set(algorithms())
+    assert seen["run"]["sigma0"] == pytest.approx(outcome("adjustnetwork")["SIGMA0"])
+    assert seen["run"]["layers"] == ARRIVING
+    assert all(seen["loaded"].values()) and not any(seen["unloaded"].values())
+    # The next start of QGIS finds it enabled.
+    assert "trigpoint:adjustnetwork" in profile.output("list")

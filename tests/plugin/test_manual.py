@@ -1,6 +1,5 @@
 """The manual's commands and samples run, its figures are true, and its links lead somewhere."""
 
-import os
 import re
 import shlex
 import subprocess
@@ -8,13 +7,14 @@ import sys
 
 import pytest
 
+from support.environments import importing_from
 from support.processing import run
 from tools import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAMPLES = ROOT / "plugin" / "samples"
-# Run elsewhere: the cadastre page with the models, pip with the package, and the rest is how tests are started.
-ELSEWHERE = {"pip install .": "test_package.py", "make test": "", "make bench": ""}
+# Run elsewhere: the cadastre page with the models, pip and the ZIP with the package. The rest is how tests are started.
+ELSEWHERE = {"pip install .", "python -m tools.package", "make test", "make test-latest", "make bench"}
 
 
 def blocks(page, language):
@@ -22,7 +22,7 @@ def blocks(page, language):
 
 
 def python(folder, *arguments):
-    environment = {**os.environ, "PYTHONPATH": str(folder / "profiles" / "default" / "python" / "plugins")}
+    environment = importing_from(folder / "profiles" / "default" / "python" / "plugins")
     done = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -12,8 +12,8 @@ from pathlib import PurePosixPath
 
 import pytest
 
+from support.environments import LINTERS, NEWEST
 from tools import ROOT
-from tools.package import build
 from tools.samples.sites import VALLEY
 from trigpoint.engine import __version__
 
@@ -60,7 +60,7 @@ def test_the_metadata_is_complete(files):
 
 def test_the_secret_scanner_finds_nothing(files, tmp_path):
     files.extractall(tmp_path)
-    command = [sys.executable, "-m", "detect_secrets", "--cores", "1", "scan", "--all-files", "--no-verify", "."]
+    command = [LINTERS, "-I", "-m", "detect_secrets", "--cores", "1", "scan", "--all-files", "--no-verify", "."]
     assert json.loads(subprocess.check_output(command, cwd=tmp_path))["results"] == {}
 
 
@@ -68,14 +68,17 @@ def test_no_bandit_finding_is_silenced(files):
     assert [name for name in files.namelist() if re.search(rb"#\s*nosec", files.read(name))] == []
 
 
-def test_make_zip_needs_only_python_and_git(clone, tmp_path):
-    subprocess.run(["git", "init", "--quiet"], cwd=clone, check=True)
-    subprocess.run(["make", "zip", f"PYTHON={sys.executable} -S"], cwd=clone, check=True)  # -S: no site packages
-    assert (clone / "dist" / "trigpoint.zip").read_bytes() == build(tmp_path / "again.zip").read_bytes()
+def test_python_alone_builds_the_same_zip_from_a_download(download, archive):
+    for litter in ("engine/__pycache__/log.pyc", "docs/.DS_Store", "docs/images/Thumbs.db", "engine/log.py~"):
+        (download / litter).parent.mkdir(exist_ok=True)
+        (download / litter).write_text("litter")
+    # No site packages, and no other program within reach.
+    subprocess.run([sys.executable, "-S", "-m", "tools.package"], cwd=download, env={"PATH": ""}, check=True)
+    assert (download / "dist" / "trigpoint.zip").read_bytes() == archive.read_bytes()
 
 
 def test_pip_installs_the_engine_and_its_command_without_qgis(tmp_path):
-    python, target = ROOT / ".venv-newest" / "bin" / "python", tmp_path / "site"
+    python, target = NEWEST, tmp_path / "site"
     offline = ["--no-index", "--no-deps", "--no-build-isolation"]
     subprocess.run([python, "-m", "pip", "install", "--quiet", *offline, "--target", target, ROOT], check=True)
     assert {path.name for path in (target / "trigpoint").iterdir()} - {"__pycache__"} == {"__init__.py", "engine"}

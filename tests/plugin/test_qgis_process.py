@@ -30,9 +30,9 @@ def test_the_zip_runs_the_main_job(installed, tmp_path):
     check_results(tmp_path / "the job's results")
 
 
-def test_make_demo_runs_the_main_job_from_a_clone_under_another_name(clone):
-    printed = subprocess.check_output(["make", "--assume-old=setup-run", "demo"], cwd=clone, text=True)
-    folder = clone / "build" / "demo"
+def test_make_demo_runs_the_main_job_from_a_download_under_another_name(download):
+    printed = subprocess.check_output(["make", "--assume-old=setup-run", "demo"], cwd=download, text=True)
+    folder = download / "build" / "demo"
     assert "Global test passed" in printed
     assert str(folder / "adjusted.gpkg") in printed and str(folder / "report.html") in printed
     check_results(folder)

@@ -4,10 +4,11 @@ import sys
 import threading
 from pathlib import Path
 
+from osgeo import osr
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from processing.tools.dataobjects import createContext
 from qgis import utils
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import Qgis, QgsApplication, QgsProject
 from qgis.PyQt.QtCore import QEvent, Qt
 
 from tools import desktop
@@ -21,10 +22,10 @@ def _layers():
     ]
 
 
-def _presence():
+def _presence(plugin="trigpoint"):
     return {
         "provider": QgsApplication.processingRegistry().providerById("trigpoint") is not None,
-        "modules": any(name.startswith("trigpoint") for name in sys.modules),
+        "modules": any(name.startswith(plugin) for name in sys.modules),
         "threads": any(thread.name.startswith("trigpoint") for thread in threading.enumerate()),
     }
 
@@ -77,13 +78,31 @@ def _batch(name, inputs, folder):
     return {"missing": [path.name for path in files if not path.exists()], "log": log}
 
 
+def _unload(plugin):
+    # Closed dialogs wait for the main loop to delete them, and on QGIS 3.44 they must not outlive their provider.
+    QgsApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    utils.unloadPlugin(plugin)
+
+
+def visit_download(archive, inputs):
+    """QGIS names the plugin after the top folder of the ZIP."""
+    desktop.install(archive)
+    plugin = Path(archive).stem
+    provider = QgsApplication.processingRegistry().providerById("trigpoint")
+    seen = {"algorithms": [algorithm.name() for algorithm in provider.algorithms()], "run": _adjust(inputs)}
+    seen["loaded"] = _presence(plugin)
+    _unload(plugin)
+    seen["unloaded"] = _presence(plugin)
+    return seen
+
+
 def visit(archive, jobs, folder):
     desktop.install(archive)
     control = jobs["adjustnetwork"]
     seen = {"first": _adjust(control), "second": _adjust(control), "loaded": _presence()}
-    # Closed dialogs wait for the main loop to delete them, and on QGIS 3.44 they must not outlive their provider.
-    QgsApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    utils.unloadPlugin("trigpoint")
+    seen["version"] = Qgis.version()
+    seen["downloads grids"] = osr.GetPROJEnableNetwork()
+    _unload("trigpoint")
     seen["unloaded"] = _presence()
     QgsProject.instance().clear()
     utils.loadPlugin("trigpoint")
