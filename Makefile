@@ -1,16 +1,17 @@
-# The targets install what they need on Debian or Ubuntu. `make zip` needs only Python and git.
+# The targets install what they need on Debian or Ubuntu. `make zip` needs only Python.
 PYTHON ?= python3
+LATEST_QGIS = 3.44
 # With the corpus at hand no test has a reason to be skipped.
 PYTEST = -m pytest -n auto --dist loadfile $(if $(TRIGPOINT_CORPUS),--no-skips)
 
 .PHONY: demo test zip bench docs setup-run setup-test
-.PHONY: lint lint-ruff lint-types lint-bandit lint-qt6 test-qgis test-newest test-oldest
+.PHONY: lint lint-ruff lint-types lint-bandit lint-qt6 test-qgis test-newest test-windows test-oldest test-latest
 .NOTPARALLEL:
 
 demo: setup-run
 	@/usr/bin/python3 -m tools.demo
 
-test: lint test-qgis test-newest test-oldest
+test: lint test-qgis test-newest test-windows test-oldest
 
 lint: lint-ruff lint-types lint-bandit lint-qt6
 
@@ -34,9 +35,16 @@ test-qgis: setup-test
 test-newest: setup-test
 	.venv-newest/bin/python $(PYTEST) tests/engine
 
-test-oldest: setup-test
-	@if [ -f .venv-oldest/requirements ]; then set -x; .venv-oldest/bin/python $(PYTEST) tests/engine; \
-	else echo "NOT RUN: the tests on the oldest libraries need Python 3.9, which this machine lacks."; fi
+# These old libraries exist only for some versions of Python.
+test-windows: NEEDS = Python 3.9 to 3.12
+test-oldest: NEEDS = Python 3.9
+test-windows test-oldest: test-%: setup-test
+	@if [ -f .venv-$*/requirements ]; then set -x; .venv-$*/bin/python $(PYTEST) tests/engine; \
+	else echo "NOT RUN: $@ needs $(NEEDS), which this machine lacks."; fi
+
+# No part of `make test`, since it needs micromamba, mamba or conda.
+test-latest: setup-test
+	tools/conda_qgis.sh $(LATEST_QGIS) python $(PYTEST) --qgis $(LATEST_QGIS) tests/algorithms tests/plugin
 
 zip:
 	@$(PYTHON) -m tools.package

@@ -1,6 +1,7 @@
 """Makes the checkout importable as `trigpoint`, whatever its folder is called, and its scripts as `tools`."""
 
 import importlib.util
+import os
 import sys
 from pathlib import Path
 
@@ -8,6 +9,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parents[1]
+
+# No answer may depend on a grid that PROJ downloads. Child processes inherit this.
+os.environ["PROJ_NETWORK"] = "OFF"
 
 for name, folder in (("trigpoint", ROOT), ("tools", ROOT / "tools")):
     if name not in sys.modules:
@@ -23,6 +27,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+    parser.addoption("--qgis", metavar="VERSION", help="the QGIS that the tests must be running on, such as 3.44")
     parser.addoption("--rewrite", action="store_true", help="write the algorithm reference and the interface snapshot")
 
 

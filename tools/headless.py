@@ -16,6 +16,11 @@ from . import ROOT
 _DESKTOP_SETTINGS = r"""
 [core]
 NewsFeed\httpsfeedqgisorg\disabled=true
+httpsfeedqgisorg\disabled=true
+[plugin-manager]
+automatically-check-for-updates=false
+[fonts]
+downloadMissingFonts=false
 [qgis]
 checkVersion=false
 askToSaveProjectChanges=false
@@ -27,6 +32,16 @@ Configuration\WARN_UNMATCHING_CRS=false
 """
 
 
+def program(name: str) -> Path:
+    """`qgis` or `qgis_process`, of the first QGIS on the PATH."""
+    found = shutil.which(name)
+    if not found:
+        raise SystemExit(f"{name} is not on the PATH. Install QGIS, or run 'make setup-run'.")
+    # Debian 12 wraps each program in a script, which passes qgis_process an option that it does not know.
+    wrapped = Path(f"{found}.bin")
+    return wrapped if wrapped.exists() else Path(found)
+
+
 class Profile:
     """A clean QGIS profile in `folder`. The user's own is never touched."""
 
@@ -35,11 +50,12 @@ class Profile:
         self.plugins.mkdir(parents=True)
         (folder / "runtime").mkdir(mode=0o700)
         self.folder = folder
-        # QGIS finds its Python by the first python3 on the PATH, which must be the distribution's.
+        # QGIS finds its Python by the first python3 on the PATH, which must be the one that it was built with.
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "QGIS_", "VIRTUAL_ENV"))}
         self.environment = {
             **inherited,
-            "PATH": f"/usr/bin{os.pathsep}{os.environ['PATH']}",
+            "PATH": f"{program('qgis').resolve().parent}{os.pathsep}{os.environ['PATH']}",
+            "PROJ_NETWORK": "OFF",
             "QT_QPA_PLATFORM": "offscreen",
             "QGIS_CUSTOM_CONFIG_PATH": str(folder),
             "XDG_RUNTIME_DIR": str(folder / "runtime"),
@@ -47,10 +63,9 @@ class Profile:
         }
 
     def call(self, *arguments: str) -> subprocess.CompletedProcess[str]:
-        # Debian 12's wrapper script passes an option that the program does not know.
-        program = shutil.which("qgis_process.bin") or "qgis_process"
+        command = [str(program("qgis_process")), *arguments]
         return subprocess.run(
-            [program, *arguments], env=self.environment, cwd=self.folder, capture_output=True, text=True, timeout=600
+            command, env=self.environment, cwd=self.folder, capture_output=True, text=True, timeout=600
         )
 
     def output(self, *arguments: str) -> str:
@@ -78,7 +93,7 @@ class Profile:
         screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24"]
         options = ["--nologo", "--noversioncheck", "--globalsettingsfile", str(settings), "--code", str(script)]
         done = subprocess.run(
-            [*screen, "timeout", "600", shutil.which("qgis.bin") or "qgis", "--profiles-path", self.folder, *options],
+            [*screen, "timeout", "600", program("qgis"), "--profiles-path", self.folder, *options],
             env={**self.environment, "QT_QPA_PLATFORM": "xcb"},
             cwd=self.folder,
             capture_output=True,

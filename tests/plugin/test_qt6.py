@@ -4,12 +4,12 @@ import ast
 import importlib
 import json
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
+from support.environments import LINTERS
+from tools import ROOT
+
 SOURCES = [path.read_text(encoding="utf-8") for top in ("plugin", "algorithms") for path in (ROOT / top).rglob("*.py")]
 
 # qgis.PyQt adds these to Qt 6's QVariant.
@@ -61,7 +61,7 @@ def unscoped(names):
 
 def missing_from_qt6(names):
     qt = {".".join([module.rpartition(".")[2], *attributes]) for module, attributes in names if ".PyQt." in module}
-    return json.loads(subprocess.check_output([sys.executable, "-c", ON_QT6, *sorted(qt - KEPT_BY_QGIS)]))
+    return json.loads(subprocess.check_output([LINTERS, "-I", "-c", ON_QT6, *sorted(qt - KEPT_BY_QGIS)]))
 
 
 @pytest.mark.parametrize("check", [unscoped, missing_from_qt6])

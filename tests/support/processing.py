@@ -26,7 +26,6 @@ from qgis.core import (  # noqa: E402
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProject,
-    QgsRectangle,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QSize, QVariant  # noqa: E402
@@ -156,13 +155,11 @@ def make_layer(rows, kind="None", crs="", name="layer"):
 
 def picture(layers, path, size=(1000, 750)):
     """Draws the layers, the first on top."""
-    settings, extent = QgsMapSettings(), QgsRectangle()
-    extent.setMinimal()
-    for layer in layers:
-        extent.combineExtentWith(layer.extent())
-    extent.scale(1.12)
+    settings = QgsMapSettings()
     settings.setLayers(layers)
     settings.setDestinationCrs(layers[0].crs())
+    extent = settings.fullExtent()
+    extent.scale(1.12)
     settings.setOutputSize(QSize(*size))
     settings.setExtent(extent)
     job = QgsMapRendererSequentialJob(settings)
