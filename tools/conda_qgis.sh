@@ -5,7 +5,9 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 prefix=$PWD/.venv-latest
-requirements=("qgis=$1" scipy pyproj shapely 'pytest>=8,<9.3' 'pytest-xdist<3.10' 'hypothesis<6.178')
+mapfile -t testing <tools/test-requirements.txt
+# Left to itself the solver may take an old sqlite, whose library replaces the one that GDAL needs.
+requirements=("qgis=$1" 'sqlite>=3.40' scipy pyproj shapely "${testing[@]}")
 shift
 
 if [ "$(cat "$prefix/requirements" 2>/dev/null)" != "${requirements[*]}" ]; then

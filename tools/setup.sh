@@ -62,7 +62,7 @@ old_libraries() {
 }
 
 # Everything has an upper bound, so that a new release of a tool or a library cannot fail an unchanged checkout.
-testing=('pytest>=8,<9.3' 'pytest-xdist<3.10' 'hypothesis<6.178')
+mapfile -t testing <tools/test-requirements.txt
 environment .venv "$PYTHON" --system-site-packages "${testing[@]}" \
     'ruff~=0.14.0' 'mypy~=1.18.0' 'bandit~=1.9.0' 'detect-secrets~=1.5.0' 'flake8-qgis~=2.1.0' 'PyQt6>=6.7,<6.13'
 # The distribution's pyproj looks for its data under the prefix of the running Python.
