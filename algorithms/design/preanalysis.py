@@ -21,7 +21,7 @@ from ..network import network_parameters
 from ..results import precision_parameters, result_outputs, with_precision, write_results
 from ..run import Run
 
-_NEED_VALUES = ("SIGMA0", "TEST_PASSED", "OUTLIER_COUNT")
+_NEED_VALUES = ("SIGMA0", "TEST_PASSED", "OUTLIER_COUNT", "VERDICT")
 _RATE = "in money, hours or any one unit. Only for the comparison with stations left unoccupied."
 
 

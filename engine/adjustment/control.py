@@ -41,6 +41,10 @@ def prepare(network: Network, free: bool, log: Log, refuse: bool = True) -> Netw
     role, plan = _settle_roles(network, 0, reached[:, 0], free, refuse, log)
     role_h, height = _settle_roles(network, 2, reached[:, 2], free, refuse, log)
     network = replace(network, implied_datum=(plan or network.implied_datum[0], height or network.implied_datum[1]))
+    frame = network.frame
+    if plan and frame.grid and not frame.geographic and np.isnan(network.stations.xyz[reached[:, 0], 0]).all():
+        log.warn(f"A local origin has no place in {frame.name}, so nothing is reduced to that grid.")
+        network = replace(network, frame=replace(frame, grid=""))
     return _with_weighted_control(network.with_stations(role=role, role_h=role_h), reached)
 
 

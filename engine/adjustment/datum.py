@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
+from scipy.linalg import qr, svd
 from scipy.sparse import csc_matrix, csr_matrix
 
 from ..errors import NetworkError, listing
@@ -17,6 +18,7 @@ from ..log import Log
 from ..network.graph import components, pieces
 from ..network.kinds import ENDS, IN_HEIGHT, IN_PLAN
 from ..network.model import Network, Role
+from ..solver.dense import product
 from .control import detached
 from .unknowns import State, Unknowns
 from .weighting import scale_rows
@@ -145,17 +147,17 @@ def _free_motions(
     free = _null_space(change[change.any(axis=1)])
     # Some combinations move nothing at all: the turn of a single station, or the height scale of a flat network.
     if free.size:
-        _, size, basis = np.linalg.svd(moves.reshape(-1, len(free)) @ free, full_matrices=False)
+        _, size, basis = svd(product(moves.reshape(-1, len(free)), free), full_matrices=False)
         free = free @ basis[size > _NOTHING].T
     turns, scales = np.abs(rates @ free).max(axis=(0, 2), initial=0.0) > _NOTHING * np.abs(rates).max(initial=0.0)
-    return motions @ free, turns, scales
+    return product(motions, free), turns, scales
 
 
 def _null_space(matrix: np.ndarray) -> np.ndarray:
     width = matrix.shape[1]
     if not matrix.size:
         return np.eye(width)
-    _, size, basis = np.linalg.svd(np.linalg.qr(np.vstack([matrix, np.zeros((width, width))]), mode="r"))
+    _, size, basis = svd(qr(np.vstack([matrix, np.zeros((width, width))]), mode="r")[0][:width])
     return basis[size < _NOTHING].T
 
 

@@ -221,5 +221,5 @@ def _circular_medians(angles: np.ndarray, group: np.ndarray, count: int) -> np.n
     about = wrap(angles - mean[group])
     size = np.bincount(group, minlength=count)
     middle = (np.cumsum(size) - (size + 1) // 2)[size > 0]
-    mean[size > 0] += about[np.argsort(group * 8.0 + about)[middle]]
+    mean[size > 0] += about[np.argsort(group * 8.0 + about, kind="stable")[middle]]
     return mean

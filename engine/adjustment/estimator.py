@@ -19,8 +19,18 @@ from ..network.units import ARCSECOND, MM, wrap
 from ..network.weights import standard_deviations
 from ..solver.structure import Structure
 from ..solver.threads import one_blas_thread
+from ..ties import descending
 from .datum import Piece, find_datum, loose_pieces
-from .equations import Curvature, Equations, compute, curvature_of, initial_state, linearise, make_equations
+from .equations import (
+    Curvature,
+    Equations,
+    compute,
+    curvature_of,
+    geocentric_axes,
+    initial_state,
+    linearise,
+    make_equations,
+)
 from .normals import Normals, form_normals, order_unknowns
 from .settings import Settings
 from .solution import Solution
@@ -91,7 +101,7 @@ def estimate(
             if not reweighting and problem.unknowns.count > _DEAR_FACTOR:
                 state = _with_the_old_factor(problem, state, last, move, part.part(1, 1))
     sizes = np.abs(moves).max(axis=1)
-    moving = np.argsort(-sizes)[: int((sizes >= 0.1 * move).sum())]
+    moving = descending(sizes)[: int((sizes >= 0.1 * move).sum())]
     amount = network.units.amount(move, False)
     raise _not_converging(network.names(moving), f"after {most_iterations} iterations they still move by {amount}")
 
@@ -204,7 +214,10 @@ def _linearised(
     flat = curvature is None and all(batch.rise is None for batch in equations.batches)
 
     def flat_design() -> csr_matrix:
-        return design if flat else linearise(equations, unknowns, state, None, raised=False)[1]
+        if flat:
+            return design
+        axes = geocentric_axes(equations, problem.settings.reduction)
+        return linearise(equations, unknowns, state, axes, raised=False)[1]
 
     datum = find_datum(network, unknowns, problem.loose, state, flat_design, log)
     if structure is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh, qr
+from scipy.linalg import eigh
 from scipy.sparse import csr_matrix, vstack
 
 from ..errors import NetworkError, TrigpointError, listing
@@ -15,6 +15,7 @@ from ..network.model import Network
 from ..solver.cholesky import Factor, factorise
 from ..solver.dense import product
 from ..solver.memory import installed_memory
+from ..solver.pivots import pivot_rows
 from ..solver.sparse import from_entries
 from ..solver.structure import Structure, analyse
 from .covariance import Covariance, pattern_of
@@ -141,8 +142,8 @@ def _pins(datum: Datum, unknowns: Unknowns, normal: csr_matrix) -> np.ndarray:
     if not datum.defect:
         return np.zeros(0, int)
     count = unknowns.coordinate.max() + 1
-    ties = np.clip(np.diff(normal.indptr)[:count], 1, 16)
-    return qr(datum.motions[:count].T * ties, mode="r", pivoting=True)[1][: datum.defect]
+    links = np.clip(np.diff(normal.indptr)[:count], 1, 16)
+    return np.array(pivot_rows(datum.motions[:count] * links[:, None], datum.defect))
 
 
 def _weakness(

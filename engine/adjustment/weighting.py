@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cholesky, eigvalsh, solve_triangular
 from scipy.sparse import csr_matrix, diags
 
 from ..errors import InputError, listing
 from ..network.graph import components
 from ..network.model import Network
 from ..solver.sparse import from_entries
+
+_LARGE_BLOCK = 32  # rows: from here SciPy's LAPACK, block by block, beats a NumPy that may have none
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def make_weighting(network: Network, rows: np.ndarray, sd: np.ndarray) -> Weight
         (which, i), j = np.divmod(place[a[own]], size), place[b[own]] % size
         matrices = np.tile(np.eye(size), (len(members), 1, 1))
         matrices[which, i, j] = matrices[which, j, i] = rho[own]
-        impossible = np.linalg.eigvalsh(matrices)[:, 0] < 1e-12
+        impossible = _least_eigenvalues(matrices) < 1e-12
         if impossible.any():
             bad = rows[members[np.argmax(impossible)]]
             raise InputError(
@@ -76,7 +79,21 @@ def make_weighting(network: Network, rows: np.ndarray, sd: np.ndarray) -> Weight
                 rows=o.row[bad],
             )
         i, j = np.tril_indices(size)
-        inverse = np.linalg.inv(np.linalg.cholesky(matrices))
+        inverse = _inverse_roots(matrices)
         entries.append((inverse[:, i, j].ravel(), members[:, i].ravel(), members[:, j].ravel()))
     data, i, j = (np.concatenate(part) for part in zip(*entries))
     return Weighting(sd, from_entries(data, i, j, (rows.size, rows.size)), block)
+
+
+def _least_eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    if matrices.shape[1] < _LARGE_BLOCK:
+        return np.linalg.eigvalsh(matrices)[:, 0]
+    return np.array([eigvalsh(matrix)[0] for matrix in matrices])
+
+
+def _inverse_roots(matrices: np.ndarray) -> np.ndarray:
+    """The inverse of each matrix's lower Cholesky factor."""
+    if matrices.shape[1] < _LARGE_BLOCK:
+        return np.linalg.inv(np.linalg.cholesky(matrices))
+    identity = np.eye(matrices.shape[1])
+    return np.array([solve_triangular(cholesky(matrix, lower=True), identity, lower=True) for matrix in matrices])

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from .lines import Lines
-from .loci import Rank
+from .loci import Rank, rough
 from .potentials import Edges, potentials
 
 
@@ -65,7 +65,7 @@ def lay_onto(figure: Figure, base: Figure) -> tuple[Rank, list[Figure]] | None:
     either = not (figure.handed and base.handed)
     fits = [fit for version in [figure] + [mirrored(figure)] * either if (fit := _fit(version, base, shared, either))]
     if len(fits) == 2:
-        fits.sort(key=lambda fit: fit[1])
+        fits.sort(key=lambda fit: rough(fit[1]))
         first, second = (fit[2].place for fit in fits)
         apart = any(abs(first[s] - second[s]) > 1e-4 for s in first if s not in base.place)
         if apart and fits[1][1] < 4 * fits[0][1] + 0.05:
@@ -81,7 +81,7 @@ def _fit(figure: Figure, base: Figure, shared: list[int], either: bool) -> tuple
     options = [(scale * turn, here, there) for here, there in pairs[:3]] if scale and turn else []
     oriented = len(options)
     for here, there in pairs[:6]:
-        for far, farther in sorted(pairs, key=lambda pair: -abs(pair[0] - here))[:2]:
+        for far, farther in sorted(pairs, key=lambda pair: -rough(abs(pair[0] - here)))[:2]:
             if abs(far - here) > 1e-6 and abs(farther - there) > 1e-6:
                 options.append(((farther - there) / (far - here), here, there))
     if not options:
@@ -97,7 +97,7 @@ def _fit(figure: Figure, base: Figure, shared: list[int], either: bool) -> tuple
         return sum(math.log1p(misfit / 0.002) for misfit in misfits(option))
 
     # The known orientation wins a near tie: two stations close together would turn the figure badly.
-    index = min(range(len(options)), key=lambda i: cost(options[i]) - 0.5 * (i < oriented))
+    index = min(range(len(options)), key=lambda i: rough(cost(options[i]) - 0.5 * (i < oriented)))
     factor, here, there = options[index]
     errors = misfits(options[index])
     agreeing = [pair for pair, error in zip(pairs, errors) if error < 0.01]

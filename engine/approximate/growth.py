@@ -13,7 +13,7 @@ import numpy as np
 from ..log import Log
 from .figures import Figure, lay_onto
 from .lines import Lines
-from .loci import SD_BEARING, Circle, Locus, Rank, Ray, View, clearly_better, locate
+from .loci import SD_BEARING, Circle, Locus, Rank, Ray, View, clearly_better, locate, rough
 
 Sight = tuple[int, float, float, int, complex]  # the other station, length, its sd, bundle, direction
 Task = int  # a station, or ~index of a figure
@@ -130,8 +130,8 @@ def _orientation(growth: Growth, bundle: int) -> complex:
     place = growth.figure.place
     lines = growth.sights.of_bundle(bundle)
     votes = list(islice(((place[b] - place[a]) / way for a, b, way in lines if a in place and b in place), 15))
-    votes = sorted((vote for vote in votes if vote), key=abs, reverse=True)
-    best = min(votes, key=lambda vote: sum(min(abs(phase(vote / other)), 0.01) for other in votes))
+    votes = sorted((vote for vote in votes if vote), key=lambda vote: -rough(abs(vote)))
+    best = min(votes, key=lambda vote: rough(sum(min(abs(phase(vote / other)), 0.01) for other in votes)))
     total = sum(vote * abs(vote) for vote in votes if abs(phase(vote / best)) < 0.01)
     return total / abs(total)
 

@@ -9,6 +9,8 @@ from enum import IntEnum
 from itertools import combinations
 from typing import NamedTuple, Union
 
+from ..ties import NEAR
+
 SD_BEARING = 3e-5
 _FITS = 0.02  # radians, or a share of the distance: rough positions are this good, and gross errors are worse
 _STRONG, _USELESS = 0.25, 1e-4  # sines of the angle at which two loci cross
@@ -46,6 +48,14 @@ class View(NamedTuple):
 Locus = Union[Ray, Circle, View]
 
 
+def rough(value: float) -> float:
+    """A key to choose by, in which values that differ only by rounding are equal, so that the first is taken.
+
+    The rules of `ties` have no edges between their steps, but are too slow for a choice at every station.
+    """
+    return round(value, 4)
+
+
 def clearly_better(cost: float, rival: float) -> bool:
     """For sums of misfits in sds. The factor allows for the error that the positions have gathered on the way."""
     return rival > 4 * cost + 10
@@ -70,8 +80,8 @@ def locate(loci: Sequence[Locus]) -> tuple[Rank, list[complex]] | None:
                 crossing = sine
             elif inliers >= 2 and sine > _USELESS:
                 cost = sum(math.log1p(abs(error) / _FITS * 10) for error, _ in errors) - math.log(sine) / 4
-                least, compromise = min((least, compromise), (cost, place), key=lambda entry: entry[0])
-        if crossing > strength:
+                least, compromise = min((least, compromise), (rough(cost), place), key=lambda entry: entry[0])
+        if crossing > strength + NEAR:
             fitting, strength = found, crossing
             if strength > _STRONG:
                 break
@@ -80,7 +90,7 @@ def locate(loci: Sequence[Locus]) -> tuple[Rank, list[complex]] | None:
     if len(loci) > 2:
         fitting = [_refined(loci, place) for place in fitting]
     if len(fitting) == 2:
-        fitting.sort(key=lambda place: _cost(loci, place))
+        fitting.sort(key=lambda place: rough(_cost(loci, place)))
         apart = abs(fitting[0] - fitting[1]) > 1e-3 * min(abs(fitting[0] - locus.origin) for locus in loci)
         if apart and not clearly_better(*(_cost(loci, place) for place in fitting)):
             return Rank.FORK, fitting

@@ -12,6 +12,8 @@ from ..network.units import wrap
 from ..solver.sparse import from_entries
 
 _ROUNDS = 6
+# Costs are whole numbers of this odd size, which no round length is a multiple of. Equal paths then tie exactly.
+_COST_UNIT = 1e-4 * np.e
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ def potentials(edges: Edges, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The component of each node, and its value counted from the component's first node."""
     label = components(edges.a, edges.b, count)
     roots = np.unique(label, return_index=True)[1]
-    cost = edges.tolerance.copy()
+    cost = np.floor(edges.tolerance / _COST_UNIT) + 1
+    whole = cost.sum()
     best, fewest = np.zeros(count, edges.difference.dtype), np.inf
     for _ in range(_ROUNDS if edges.a.size else 0):
         parent, edge = _forest(edges, cost, roots, count)
@@ -47,14 +50,14 @@ def potentials(edges: Edges, count: int) -> tuple[np.ndarray, np.ndarray]:
         if not outvoted.size:
             break
         # Unequal, so that where one of two such edges is needed, only one is taken.
-        cost[outvoted] += edges.tolerance.sum() * np.arange(1, outvoted.size + 1)
+        cost[outvoted] += whole * np.arange(1, outvoted.size + 1)
     return label, best
 
 
 def _forest(edges: Edges, cost: np.ndarray, roots: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Shortest paths from the roots: each node's parent (`count` above a root) and the edge to it."""
     key = np.minimum(edges.a, edges.b).astype(np.int64) * count + np.maximum(edges.a, edges.b)
-    order = np.argsort(key + cost / (2 * cost.max()))
+    order = np.argsort(key + cost / (2 * cost.max()), kind="stable")
     chosen = order[np.append(True, np.diff(key[order]) != 0)]
     low, high = np.divmod(key[chosen], count)
     ends = (np.append(low, roots), np.append(high, np.full(roots.size, count)))

@@ -18,7 +18,7 @@ from ..approximate.start import known_coordinates
 from ..geodesy.reduction import Reduction
 from ..log import Log
 from ..network.graph import involved, line_keys, neighbours, observed_pairs, pieces, sighted_for_height, touched
-from ..network.kinds import ENDS, GIVES_BEARING, GIVES_LENGTH, IN_HEIGHT, IN_PLAN, is_kind
+from ..network.kinds import ENDS, GIVES_BEARING, GIVES_LENGTH, IN_PLAN, is_kind
 from ..network.model import Network, Role
 from ..network.units import DEGREE
 from .null_space import AT_REST, null_motions
@@ -103,28 +103,33 @@ def _free_to_tilt(network: Network) -> np.ndarray:
 
 
 def with_idle_origins(network: Network, loose: np.ndarray) -> np.ndarray:
-    """`loose`, and also what a prepared network without control would put on a datum that serves nobody.
-
-    That is the plan of a trigonometric levelling, or of a lone side that is left of a trilateration; and the heights
-    of a loose part beside a network that has none.
-    """
-    o, stations, reached = network.observations, network.stations, involved(network)
-    loose = loose.copy()
-    placed = reached[:, 0] & ~loose[:, 0]
-    if network.implied_datum[0]:
-        among = o.enabled & IN_PLAN[o.kind] & placed[o.at] & placed[o.to]
-        oriented = (among & GIVES_BEARING[o.kind]).any()
-        levelling = (among & is_kind(o.kind, "zenith")).any() and np.isnan(stations.xyz[:, 0]).all()
-        piece = pieces(network, o.enabled & IN_PLAN[o.kind])
-        setups = np.unique(o.at[o.enabled & IN_PLAN[o.kind] & np.isin(piece, piece[placed])[o.at]])
-        if not oriented:
-            idle = levelling or (placed.sum() <= 2 and loose[:, 0].any())
-        else:  # leap-frog levelling with directions: each set-up is a figure of its own
-            idle = levelling and not network.implied_datum[1] and 2 * placed[setups].sum() <= setups.size
-        if idle:
-            loose[:, :2] = reached[:, :2]
-            return loose
-    levelled = reached[:, 2] & ~loose[:, 2]
-    if network.implied_datum[1] and placed.any() and loose[levelled, 0].all():
-        loose[:, 2] |= levelled & touched(network, o.enabled & IN_HEIGHT[o.kind])
+    """`loose`, and also what a prepared network without control would put on a datum that serves nobody."""
+    reached, loose = involved(network), loose.copy()
+    if network.implied_datum[0] and _plan_is_idle(network, reached[:, 0] & ~loose[:, 0], loose[:, 0].any()):
+        loose[:, :2] = reached[:, :2]
+    elif network.implied_datum[1] and _heights_are_idle(network, reached, loose):
+        loose[:, 2] = reached[:, 2] & ~network.stations.undetermined[:, 2]
     return loose
+
+
+def _plan_is_idle(network: Network, placed: np.ndarray, has_lost: bool) -> bool:
+    """Whether the `placed` stations are those of a trigonometric levelling, or one side left of a trilateration."""
+    o = network.observations
+    in_plan = o.enabled & IN_PLAN[o.kind]
+    among = in_plan & placed[o.at] & placed[o.to]
+    levelling = (among & is_kind(o.kind, "zenith")).any() and np.isnan(network.stations.xyz[:, 0]).all()
+    if not (among & GIVES_BEARING[o.kind]).any():
+        return bool(levelling or (has_lost and placed.sum() <= 2))
+    # In leap-frog levelling with directions, each set-up is a figure of its own.
+    piece = pieces(network, in_plan)
+    setups = np.unique(o.at[in_plan & np.isin(piece, piece[placed])[o.at]])
+    return bool(levelling and not network.implied_datum[1] and 2 * placed[setups].sum() <= setups.size)
+
+
+def _heights_are_idle(network: Network, reached: np.ndarray, loose: np.ndarray) -> bool:
+    """Beside a plan: whether only a loose part has heights, or no height is given and they fall into several parts."""
+    if not (reached & ~loose)[:, 0].any():
+        return False
+    only_of_loose_part = loose[reached[:, 2] & ~loose[:, 2], 0].all()
+    in_parts = (loose[:, 2] & ~loose[:, 0]).any() and np.isnan(network.stations.xyz[reached[:, 2], 2]).all()
+    return bool(only_of_loose_part or in_parts)

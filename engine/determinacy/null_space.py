@@ -40,7 +40,7 @@ def null_motions(design: csr_matrix, unknowns: Unknowns, xyz: np.ndarray, log: L
         for _ in range(_MOST_STEPS):
             log.tick(0.7)
             change = design @ motion
-            if np.linalg.norm(change) <= _ROUNDING * max(np.linalg.norm(motion * root), 1.0):
+            if np.linalg.norm(change) <= _ROUNDING * np.fmax(np.linalg.norm(motion * root), 1.0):
                 break
             gradient = transposed @ change
             descent = factor.solve(gradient)

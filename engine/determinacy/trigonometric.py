@@ -71,7 +71,8 @@ def _pairs(o: Observations, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
         slopes_of[shot(i)].append(i)
     for i in distances:
         distances_of[line(i)].append(i)
-    found, levelled = {}, {}
+    found: dict[int, tuple[int, int]] = {}
+    levelled: dict[frozenset[int], tuple[int, int]] = {}
     turn: Counter[object] = Counter()
     for i in zeniths:
         key, options = (shot(i), slopes_of[shot(i)]) if slopes_of[shot(i)] else (line(i), distances_of[line(i)])

@@ -8,11 +8,11 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
+import numpy as np
 
 from ..errors import listing
 from ..log import Log
+from ..network.graph import components
 from ..network.units import ARCSECOND, MM
 from .landxml_document import Document
 from .survey import ObservationRow, StationRow
@@ -151,6 +151,5 @@ def _move_onto(document: Document, marks: Mapping[str, complex], log: Log) -> No
 def _parts(rows: Sequence[ObservationRow]) -> dict[str, int]:
     """The number of the connected part in which each observed station lies."""
     index = {name: i for i, name in enumerate(dict.fromkeys(end for row in rows for end in (row.at, row.to)))}
-    links = ([index[row.at] for row in rows], [index[row.to] for row in rows])
-    graph = coo_matrix(([1.0] * len(rows), links), shape=(len(index), len(index)))
-    return dict(zip(index, connected_components(graph, directed=False)[1].tolist()))
+    at, to = np.array([(index[row.at], index[row.to]) for row in rows], int).reshape(-1, 2).T
+    return dict(zip(index, components(at, to, len(index)).tolist()))

@@ -46,8 +46,8 @@ def open_motions(pair: Pair, log: Log) -> np.ndarray:
     parts = []
     for epoch in pair.epochs:
         # At the same places in both, or a moved station would make two turns of one.
-        xyz = epoch.solution.xyz.copy()
-        xyz[epoch.stations] = np.where(pair.compared & (epoch.unknown >= 0), pair.before.xyz, epoch.xyz)
+        xyz = epoch.solution.state.xyz.copy()
+        xyz[epoch.stations] = np.where(pair.compared & (epoch.unknown >= 0), pair.before.xyz, xyz[epoch.stations])
         parts.append(basis_of(_own_motions(epoch.solution, xyz, log)[epoch.stations][pair.tested]))
     first, second = sorted(parts, key=lambda part: -part.shape[1])
     if not second.size:
@@ -71,7 +71,7 @@ def _laid_on(epoch: Epoch, target: np.ndarray, chosen: np.ndarray, log: Log) -> 
     in_plan = solution.unknowns.involved[:, 0]
     for turn in range(_ROUNDS):
         log.tick()
-        xyz = solution.xyz
+        xyz = solution.state.xyz
         motions = _own_motions(solution, xyz, log)
         gap = (target - xyz[epoch.stations])[chosen]
         move = motions @ np.linalg.lstsq(motions[epoch.stations][chosen], gap, rcond=1e-9)[0]
@@ -94,7 +94,7 @@ def _turned(solution: Solution, motions: np.ndarray, stations: np.ndarray, targe
     """Coordinates after a large turn, where one is needed and the network is free to make it."""
     if stations.size < 2:
         return None
-    xyz, in_plan = solution.xyz.copy(), solution.unknowns.involved[:, 0]
+    xyz, in_plan = solution.state.xyz.copy(), solution.unknowns.involved[:, 0]
     place, goal = xyz[:, 0] + 1j * xyz[:, 1], target[:, 0] + 1j * target[:, 1]
     free = basis_of(motions[in_plan, :2].reshape(2 * int(in_plan.sum()), -1))
     centre = place[stations].mean()

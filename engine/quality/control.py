@@ -16,7 +16,7 @@ from ..network.graph import touched
 from ..network.kinds import Space, in_space
 from ..network.model import Role
 from ..solver.sparse import from_entries
-from ..ties import descending
+from ..ties import SAME_TEST, descending
 from .reliability import absorbed
 from .significance import quadratic_limit, single_level
 
@@ -96,7 +96,7 @@ def check_control(solution: Solution, log: Log) -> ControlTest | None:
             shift[axis[part]] = step / own[part]
             single = single_level(1 - level, np.unique(station).size)
             tests.append(StationTest(int(which), shift, drop, *_judged(solution, rank, drop, single)))
-    tests = [tests[k] for k in descending([test.statistic / test.critical for test in tests], absolute=1e-9)]
+    tests = [tests[k] for k in descending([test.statistic / test.critical for test in tests], absolute=SAME_TEST)]
     statistic, critical, sigma0 = _judged(solution, constraints, gain, level)
     return ControlTest(constraints, sigma0, statistic, critical, tuple(tests), bool(chosen.all()))
 

@@ -19,7 +19,7 @@ from ..log import Log
 from ..network.graph import involved, touched
 from ..network.kinds import Space, in_space
 from ..network.model import Network, Role, Use
-from ..ties import descending, first_largest, ranks
+from ..ties import SAME_TEST, descending, first_largest, ranks
 from .reliability import reliability_of
 
 _GROSS = 0.002  # radians, or a share of the sight
@@ -180,7 +180,7 @@ def _by_leaving_out(
     costs = [option.solution.pvv / variance + 8 * (most - option.solution.dof) for option in found]
     geocentric = in_space(network.observations.kind, Space.GEOCENTRIC)  # one component alone is seldom wrong
     rarity = [len(option.rows) + geocentric[list(option.rows)].any() for option in found]
-    order = np.lexsort((rarity, ranks(costs, absolute=1e-6)))
+    order = np.lexsort((rarity, ranks(costs, absolute=SAME_TEST)))
     best = found[order[0]]
     rivals = [found[k] for k in order[1:] if costs[k] < costs[order[0]] + 4 and not set(found[k].rows) & set(best.rows)]
     rivals = [one for one in rivals if not any(other.rows and set(other.rows) < set(one.rows) for other in rivals)]

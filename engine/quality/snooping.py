@@ -15,7 +15,7 @@ import numpy as np
 from ..adjustment.solution import Solution
 from ..log import Log
 from ..solver.dense import product
-from ..ties import descending, first_largest, first_smallest
+from ..ties import SAME_TEST, descending, first_largest, first_smallest
 from .reliability import UNCHECKED, Reliability, absorbed
 from .significance import OutlierTest, global_test, outlier_test
 
@@ -49,7 +49,7 @@ def rank_suspects(solution: Solution, reliability: Reliability, log: Log) -> tup
     if not count:
         return ()
     w, sd = np.nan_to_num(reliability.w[rows]), np.nan_to_num(reliability.sd_blunder[rows])
-    place = descending(np.abs(w))[:count]
+    place = descending(np.abs(w), absolute=SAME_TEST)[:count]
     for i in place[w[place] != 0]:
         log.tick()
         correlation = _column(solution, i)[0] * sd * sd[i]
@@ -97,7 +97,7 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float |
         log.tick(len(chosen) / (len(chosen) + 20))
         sd = np.where(weight > floor, np.maximum(weight, floor) ** -0.5, 0.0)
         w, done = pull * sd, len(chosen)
-        i = first_largest(np.abs(w))
+        i = first_largest(np.abs(w), absolute=SAME_TEST)
         test = test_for(int((sd > 0).sum()), pvv, dof)
         if abs(w[i]) > test.critical * test.scale and (done == accepted or test.pope):
             accepted = done + 1
@@ -124,7 +124,7 @@ def _still_wrong(
     solution: Solution, root: np.ndarray, pull: np.ndarray, test_for: Callable[[float, int], OutlierTest]
 ) -> list[int]:
     """An observation that only looked bad beside the blunders is taken back."""
-    matrix, kept = root.T @ root, list(range(pull.size))
+    matrix, kept = product(root.T, root), list(range(pull.size))
     while len(kept) > 1:
         size = np.sqrt(matrix.diagonal()[kept])
         inverse = np.linalg.inv(matrix[np.ix_(kept, kept)] / np.outer(size, size))

@@ -18,7 +18,7 @@ from ..network.weights import RULES
 from ..pipeline import Result
 from ..precision.ellipses import multiplier, outlines
 from ..quality.significance import POWER
-from ..ties import descending, ranks
+from ..ties import SAME_TEST, descending, ranks
 from . import html
 from .findings import (
     control_section,
@@ -188,7 +188,7 @@ def _residuals(result: Result) -> Html:
     angular = solution.network.observations.angular[listed_observations(solution.network)]
     columns, design = residuals_sheet(result).columns, solution.is_design
     badness = -np.nan_to_num(columns["redundancy"], nan=2) if design else np.nan_to_num(np.abs(columns["w"]))
-    rows = np.lexsort((-ranks(badness, absolute=1e-6), ~np.asarray(columns["outlier"])))
+    rows = np.lexsort((-ranks(badness, absolute=SAME_TEST), ~np.asarray(columns["outlier"])))
     rows = rows if rows.size <= _ALL_RESIDUALS else rows[:_WORST]
     part = {field: np.asarray(values)[rows].tolist() for field, values in columns.items()}
     layout = {"sd": ("sd", 1), "redundancy": ("r", 2), "mdb": ("mdb", 1), "effect": ("Effect", 1)}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support.simulate import mesh, noisy
 from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.adjustment.estimator import estimate
-from trigpoint.engine.adjustment.settings import Settings
+from trigpoint.engine.adjustment.settings import Settings, Undetermined
 from trigpoint.engine.errors import TrigpointError
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.table import Table
@@ -36,10 +36,10 @@ def table(name, text):
     return Table(name, columns, range(1, len(rows) + 1))
 
 
-def run(stations=STATIONS, sights=SIGHTS, log=None, correlations=None, **reading):
+def run(stations=STATIONS, sights=SIGHTS, log=None, correlations=None, undetermined=Undetermined.LEAVE_OUT, **reading):
     pairs = correlations and table("pairs", correlations)
     network = read_network(table("points", stations), [table("sights", sights)], pairs, Reading(**reading), log)
-    return adjust(network, Settings(), log)
+    return adjust(network, Settings(undetermined=undetermined), log)
 
 
 def test_the_base_is_sound():
@@ -120,11 +120,33 @@ REFUSED = {
 }
 
 
-@pytest.mark.parametrize("fault", REFUSED)
-def test_refused(fault):
+LOOSE = {
+    "one distance": ["Q"],
+    "one distance, placed": ["Q"],
+    "island": ["X", "Y", "Z"],
+    "island without positions": ["X", "Y"],
+    "misspelt": ["Pnod"],
+    "height from nowhere": ["C", "D"],
+}
+
+
+@pytest.mark.parametrize("fault", LOOSE)
+def test_left_out_unless_refusal_is_asked_for(fault):
+    stations, sights, phrases = REFUSED[fault]
+    log = Log()
+    network = run(stations, sights, log).solution.network
+    assert network.names(network.stations.undetermined.any(axis=1)) == LOOSE[fault]
+    assert all(phrase in " ".join(log.warnings) for phrase in phrases if "position of" not in phrase), log.warnings
+
+
+@pytest.mark.parametrize(
+    "fault, undetermined",
+    [(fault, choice) for fault in REFUSED for choice in Undetermined if choice or fault not in LOOSE],
+)
+def test_refused(fault, undetermined):
     stations, sights, phrases = REFUSED[fault]
     with pytest.raises(TrigpointError) as error:
-        run(stations, sights)
+        run(stations, sights, undetermined=undetermined)
     assert all(phrase in str(error.value) for phrase in phrases), error.value
     assert "ingular" not in str(error.value)
 

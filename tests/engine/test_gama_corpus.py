@@ -110,6 +110,15 @@ def as_the_oracle(relative):
     assert np.abs(solution.xyz - dense.xyz)[solution.unknowns.involved].max() < 1e-5
 
 
+def as_gama_where_it_has_a_datum(relative):
+    """Gama misses the defect of one part, and gives it sds of kilometres. Trigpoint leaves out just that part."""
+    solution, points = adjusted(relative).solution, answer(relative)["points"]
+    heights = dict(zip(solution.network.stations.name, solution.xyz[:, 2]))
+    for name, point in points.items():
+        right = point["height"] if point.get("sd_height_mm", 0) < 1e6 else np.nan
+        assert heights[name] == pytest.approx(right, abs=1e-4, nan_ok=True)
+
+
 OTHERS = {
     "2019-prager": as_the_oracle,
     "kokes-traverse-01": as_gama,
@@ -124,8 +133,8 @@ OTHERS = {
     "BlankenbachWillert3D_Distance_fix": as_gama_without(1),
     "BlankenbachWillert3D_Distance_fix_blunders_kept": as_published,
     "Ghilani21_1_DistanceAngle_fix": as_gama_without(5, 31),
-    "fire-levelling": naming("detached island", "RDIO"),
-    "fire-levelling-fix-then-adj": naming("detached island", "RDIO"),
+    "fire-levelling": as_gama_where_it_has_a_datum,
+    "fire-levelling-fix-then-adj": naming("Heights left out", "RDIO"),
     "geodesist-20210212-3d": as_its_first_face_copy,
     "geodesist-3st-3d": as_its_first_face_copy,
     "geodesist-GRO": as_its_first_face_copy,

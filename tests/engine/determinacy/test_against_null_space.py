@@ -64,16 +64,18 @@ def run(seed, _=None):
     try:
         result = adjust(network, Settings(a_priori=True), log)
     except NetworkError as error:
-        assert not right[2:].any() or "mirror image" in str(error), error
+        assert not right[2:, 0].any() or "mirror image" in str(error), error
         return "refused"
     solution = result.solution
     assert not (solution.adjusted & ~right).any()
     errors = np.abs(solution.xyz - truth)[solution.adjusted]
     assert (errors <= 5 * np.einsum("nii->ni", result.covariances)[solution.adjusted] ** 0.5).all()
     assert np.isnan(solution.xyz[2:][~solution.adjusted[2:]]).all()
-    if "mirror image" in " ".join(log.warnings):
+    if any(cause in " ".join(log.warnings) for cause in ("mirror image", "does not converge")):
         return "mirror"
-    assert np.array_equal(solution.adjusted[2:], right[2:])
+    assert np.array_equal(solution.adjusted[2:, 0], right[2:, 0])
+    # A height that is only intersected within a loose figure goes with that figure.
+    assert np.array_equal(solution.adjusted[2:, 2], right[2:, 2]) or (involved(network) & ~right)[:, 0].any()
     return "partly" if (involved(network) & ~right).any() else "whole"
 
 

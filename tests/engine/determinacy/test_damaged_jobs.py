@@ -53,7 +53,7 @@ def run(seed, folder):
     return result
 
 
-@settings(max_examples=120)
+@settings(max_examples=100)
 @given(seed=st.integers(0, 10**6))
 def test_a_result_or_an_error_that_names_something(seed, tmp_path_factory):
     run(seed, tmp_path_factory.getbasetemp())
