@@ -83,8 +83,12 @@ def _number(
     return with_help(parameter, help)
 
 
-def choice(name: str, label: str, help: str, options: Sequence[str], default: int = 0) -> Parameter:
-    return with_help(QgsProcessingParameterEnum(name, tr(label), [tr(o) for o in options], False, default), help)
+def choice(
+    name: str, label: str, help: str, options: Sequence[str], default: int = 0, optional: bool = False
+) -> Parameter:
+    """One that is added to a released algorithm must be `optional`, or QGIS finds the models that lack it invalid."""
+    names = [tr(option) for option in options]
+    return with_help(QgsProcessingParameterEnum(name, tr(label), names, False, default, optional), help)
 
 
 def flag(name: str, label: str, help: str, default: bool = False) -> Parameter:

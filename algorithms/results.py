@@ -56,6 +56,7 @@ def undetermined_parameter() -> p.Parameter:
         "What to do where the observations do not determine a position or a height. One that is left out is empty in "
         "the points, and the verdict is then not green.",
         ["Leave out and name", "Refuse the network"],
+        optional=True,
     )
 
 

@@ -15,7 +15,7 @@ from scipy.sparse import csc_matrix, csr_matrix
 
 from ..errors import NetworkError, listing
 from ..log import Log
-from ..network.graph import components, pieces
+from ..network.graph import components, pieces, undetermined
 from ..network.kinds import ENDS, IN_HEIGHT, IN_PLAN
 from ..network.model import Network, Role
 from ..solver.dense import product
@@ -185,7 +185,10 @@ def _datum_mask(
         log.warn("The datum stations are too few to orient the network, so every station serves as one.")
         return everyone
     sway = np.array([np.abs(unknowns.moves(motion)).max(axis=1) for motion in (free @ left).T]).max(axis=0)
-    names = network.names(sway > 1e-6 * sway.max())
+    swaying = np.flatnonzero(sway > 1e-6 * sway.max())
+    if swaying.size == 1 and unknowns.involved[swaying[0], 0]:
+        raise undetermined(network, swaying)
+    names = network.names(swaying)
     motion = " and ".join(["turn"] * int(turns) + ["change scale"] * int(scales)) or "shift or tilt"
     remedies = ["observe an azimuth"] * int(turns) + ["measure a distance"] * int(scales)
     raise NetworkError(

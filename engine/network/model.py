@@ -39,6 +39,17 @@ class Use(IntEnum):
     STAND_IN = 4  # an arbitrary value for an undetermined coordinate that other rows need; never shown
 
 
+def _omitted() -> Any:
+    """The default of a column that scripts need not give."""
+    return None
+
+
+def _fill_omitted(columns: Any, **defaults: tuple[tuple[int, ...], Any, Any]) -> None:
+    for name, (shape, value, dtype) in defaults.items():
+        if getattr(columns, name) is None:
+            object.__setattr__(columns, name, np.full(shape, value, dtype))
+
+
 @dataclass(frozen=True)
 class Stations:
     name: np.ndarray  # objects (str)
@@ -47,7 +58,10 @@ class Stations:
     role_h: np.ndarray
     sd: np.ndarray  # (n, 3), of weighted stations
     row: np.ndarray  # index into the station table; -1 for a name that only observations give
-    undetermined: np.ndarray  # (n, 3): coordinates that the observations reach but do not determine
+    undetermined: np.ndarray = field(default_factory=_omitted)  # (n, 3): reached, but left out of the results
+
+    def __post_init__(self) -> None:
+        _fill_omitted(self, undetermined=(self.xyz.shape, False, bool))
 
     def __len__(self) -> int:
         return len(self.name)
@@ -80,9 +94,13 @@ class Observations:
     extras: np.ndarray  # Extra bits
     source: np.ndarray  # index into Network.sources; -1 for rows that the program made
     row: np.ndarray  # the row number in that source
-    line: np.ndarray  # in the source's file, as an editor shows it; 0 for a layer
-    use: np.ndarray  # Use
-    successor: np.ndarray  # of a replaced row: the index of the derived one; else -1
+    line: np.ndarray = field(default_factory=_omitted)  # in the source's file, as an editor shows it; 0 for a layer
+    use: np.ndarray = field(default_factory=_omitted)  # Use
+    successor: np.ndarray = field(default_factory=_omitted)  # of a replaced row: the derived one's index; else -1
+
+    def __post_init__(self) -> None:
+        shape = self.kind.shape
+        _fill_omitted(self, line=(shape, 0, np.int32), use=(shape, 0, np.int8), successor=(shape, -1, np.int32))
 
     def __len__(self) -> int:
         return len(self.kind)

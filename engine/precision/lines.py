@@ -16,7 +16,7 @@ from ..adjustment.solution import Solution
 from ..errors import InputError, listing
 from ..log import Log
 from ..network.fields import LINE_FIELDS, match_fields
-from ..network.graph import observed_pairs
+from ..network.graph import observed_pairs, reaching
 from ..network.model import Network, Role
 from ..network.table import Table
 from ..network.units import MM
@@ -66,7 +66,9 @@ def along_and_across(covariance: np.ndarray, bearing: np.ndarray) -> np.ndarray:
 
 
 def observed_lines(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-    return observed_pairs(solution.network, np.flatnonzero(solution.network.observations.enabled))
+    """The two stations of each line that has an observation in the solution and a result at both ends."""
+    network = solution.network
+    return observed_pairs(network, network.observations.enabled & ~reaching(network, ~solution.determined.any(axis=1)))
 
 
 def line_precision(solution: Solution, a: np.ndarray, b: np.ndarray, log: Log) -> Lines:

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..geodesy.frames import to_layer
+from ..log import Log
 from ..network.kinds import KINDS
 from ..network.model import Network, Role, Use
 from ..network.units import MM
 from ..pipeline import Result
 from ..precision.ellipses import Ellipses, multiplier, outlines, relative_ellipses, round_scale
-from ..quality.status import Status
+from ..quality.status import Status, station_statuses
 from .verdict import outcome_of
 
 _STATUSES = np.array([status.name.lower() for status in Status], object)
@@ -53,6 +54,7 @@ def points_sheet(result: Result) -> Sheet:
     shift = np.where(solution.unknowns.involved[rows] & (not solution.is_design), xyz - stations.xyz[rows], np.nan) / MM
     # Left empty where it can be, so that making a station fixed in the output fixes its height too.
     same_role = np.isnan(xyz[:, 2]) | (stations.role == stations.role_h)[rows]
+    status = result.status if result.status.size else station_statuses(solution, result.reliability, (), Log())
     columns = {
         "name": stations.name[rows],
         "role": _ROLES[stations.role[rows]],
@@ -64,7 +66,7 @@ def points_sheet(result: Result) -> Sheet:
         "bearing": ellipses.bearing[rows] / units.angle_size,
         **dict(zip(("shift_e", "shift_n", "shift_h"), shift.T)),
         "role_h": np.where(same_role, None, _ROLES[stations.role_h[rows]]),  # type: ignore[call-overload]
-        "adj_status": _STATUSES[result.status[rows]],
+        "adj_status": _STATUSES[status[rows]],
     }
     placed = ~np.isnan(place[:, 0])
     return Sheet(columns, place if placed.any() and not np.isnan(place[placed, 2]).any() else place[:, :2])

@@ -89,7 +89,7 @@ def test_output_fields_are_those_of_the_interface():
     fields = {name: " ".join(outcome.layer(name).fields().names()) for name in SINKS}
     assert fields["POINTS"] == (
         "name role east north height sd_east sd_north sd_height cov_en major minor bearing "
-        "shift_e shift_n shift_h role_h mark"
+        "shift_e shift_n shift_h role_h adj_status mark"
     )
     assert fields["ELLIPSES"] == "name major minor bearing k scale"
     assert fields["RELATIVE_ELLIPSES"] == "name from to major minor bearing k scale"

@@ -58,12 +58,12 @@ def test_computed_positions_stay_out_of_the_station_layer(tmp_path):
     assert "outside the area of use" in result.log
 
 
-def test_a_mirror_image_is_still_refused_after_an_import(tmp_path):
+def test_a_mirror_image_is_not_guessed_after_an_import(tmp_path):
     lines = ["C A 0 0 ! !", "C B 0 100 ! !", "D A-P 70", "D B-P 80", "D A-Q 10", "B A-Q 0-00-00"]
     result = run("importsurvey", INPUT=save(tmp_path, "a.dat", lines))
     assert [row["geometry"].isNull() for row in result.rows("OBSERVATIONS")] == [True, True, False, False]
-    with pytest.raises(QgsProcessingException, match="mirror image"):
-        adjusted(result)
+    outcome = adjusted(result)
+    assert "mirror image" in outcome.log and outcome.by("POINTS")["P"]["east"] is None
 
 
 def test_what_cannot_be_placed_is_imported_without_a_line(tmp_path):
