@@ -72,7 +72,7 @@ def computed_places(survey: Survey, name: str, log: Log) -> Places:
     if missing:
         log.warn(
             f"No position was found for {listing(missing)}, so their observations have no line. "
-            "Before adjusting, give them coordinates, add observations that tie them in, or disable their rows."
+            "The adjustment leaves out those that it cannot determine. If you need them, add observations."
         )
     return found
 

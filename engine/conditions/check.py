@@ -13,6 +13,8 @@ from ..adjustment.estimator import estimate, evaluate
 from ..adjustment.settings import Settings
 from ..adjustment.solution import Solution
 from ..adjustment.unknowns import find_unknowns
+from ..approximate.placeholders import without_shared_positions
+from ..determinacy.plumb import with_plumb_lines
 from ..errors import ConvergenceError, InputError, NetworkError, counted
 from ..geodesy.reduction import describe_reduction
 from ..log import Log
@@ -44,7 +46,8 @@ def check_misclosures(
     if not 0 < factor < math.inf:
         raise InputError(f"The tolerance factor is {factor:g}. Give a number above zero; 2 to 3 is usual.")
     with one_blas_thread():
-        given = with_class_sds(network, grade)
+        given = with_class_sds(without_shared_positions(network, log), grade)
+        given = with_plumb_lines(given, settings.instrument, log)
         network, problem = _prepared(given, settings, log)
         places = find_places(network, settings.reduction, log.part(0, 0.15))
         places = replace(places, problem=problem or places.problem)
@@ -121,7 +124,7 @@ def _adjusted(network: Network, settings: Settings, places: Places, log: Log) ->
                 return evaluate(network, settings, places.xyz, log.quiet()), places
     except (NetworkError, InputError) as error:
         problem = str(error)
-    log.warn(f"Only named conditions are checked, because the network cannot be adjusted yet. {problem}")
+    log.warn(f"Only named conditions are checked, because the network cannot be adjusted yet as a whole. {problem}")
     return None, Places(at_mean_height(network, places.xyz, settings.reduction), places.placed, problem)
 
 

@@ -63,8 +63,9 @@ def tell_what_is_left_out(
         log.info(f"Zenith angles and distances on lines without a position give {count} by trigonometric levelling.")
     unused = np.flatnonzero(o.use == Use.LEFT_OUT)
     if unused.size:
-        first = listing([network.describe(i) for i in unused[:3]], separator="; ")
-        log.warn(f"Not used, as they tell nothing of the rest: {counted(unused.size, 'observation')}, such as {first}.")
+        first = "; ".join(network.describe(i) for i in unused[:3])
+        more = f"; and {unused.size - 3:,} more" if unused.size > 3 else ""
+        log.warn(f"Not used, for want of these coordinates: {first}{more}.")
 
 
 def _warn_of_assumed_heights(network: Network, settings: Settings, log: Log) -> None:

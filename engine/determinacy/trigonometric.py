@@ -35,14 +35,23 @@ def with_trigonometric_heights(network: Network, rows: np.ndarray, settings: Set
     zenith = np.arccos(np.cos(o.value[zeniths]))  # in the first face
     own_slope = levellers == zeniths
     to_level = np.where(levellers >= 0, np.abs(np.sin(o.value[levellers])), 1.0)
-    if Space.SIGHT in curved_spaces(network, settings.reduction):
-        zenith -= (1 - settings.reduction.refraction) * o.value[lengths] * to_level / (2 * EARTH_RADIUS)
+    level = o.value[lengths] * to_level
+    bend = (1 - settings.reduction.refraction) * level / (2 * EARTH_RADIUS)
+    curved = Space.SIGHT in curved_spaces(network, settings.reduction)
+    if curved:
+        zenith -= bend
     sine = np.maximum(np.sin(zenith), 1e-6)
     by_length = np.where(own_slope, np.cos(zenith), to_level * np.cos(zenith) / sine)
     by_zenith = o.value[lengths] * np.where(own_slope, sine, to_level / sine**2)
     from_length = by_length * sds_of(network, lengths, settings.instrument)
     sd = np.hypot(from_length, by_zenith * sds_of(network, zeniths, settings.instrument))
     value = by_length * o.value[lengths] + o.hi[zeniths] - o.ht[zeniths]
+    if not curved and (np.abs(bend) * level > sd).any():
+        log.warn(
+            "The trigonometric heights do not allow for curvature and refraction, which reach "
+            f"{network.units.amount((bend * level).max(), False)} on one sight. Set the reduction to the local plane "
+            "with curvature and refraction."
+        )
 
     made = len(o) + np.arange(zeniths.size)
     network = with_replaced(network, np.append(zeniths, lengths), np.tile(made, 2), log)

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import InputError
 from ..log import Log
 from ..network.kinds import KINDS, Kind, Space, in_space
-from ..network.model import Network
+from ..network.model import Network, Use
 from .ellipsoid import Ground, clockwise, ground_at
 
 EARTH_RADIUS = 6_371_000.0
@@ -143,9 +143,11 @@ def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, 
     o = network.observations
     if not network.frame.grid and in_space(o.kind[o.enabled], Space.TRUE).any():
         log.warn("The stations have no CRS, so true azimuths are taken as grid bearings.")
-    if earth is None:
-        return "none, so the observations are adjusted on a plane as they are."
     refraction = f"curvature and refraction (k = {reduction.refraction:g})"
+    if earth is None:
+        if (o.use == Use.DERIVED).any() and Space.SIGHT in curved_spaces(network, reduction):
+            return f"{refraction} on the trigonometric heights."
+        return "none, so the observations are adjusted on a plane as they are."
     sentences = []
     if reduction.mode == Mode.CURVATURE:
         sentences.append(f"a local plane, with {refraction} on zenith angles.")

@@ -106,7 +106,7 @@ def settings_section(result: Result) -> Html:
         for rows, what in ((o.held & o.enabled, "held"), (~used_rows(network) & real, "not used"))
         if rows.any()
     ]
-    rules = set(RULES[np.unique(o.kind[o.enabled & ~o.held & np.isnan(o.sd)])])
+    rules = set(RULES[np.unique(o.kind[used_rows(network) & ~o.held & np.isnan(o.sd)])])
     instrument_sds = (
         ({"direction", "angle"}, f"direction {units.amount(instrument.direction, True)}"),
         ({"zenith"}, f"zenith {units.amount(instrument.zenith, True)}"),

@@ -107,7 +107,7 @@ def _coverage(check: Check) -> str:
             f"correlates. It has {check.surplus:,} more observations than unknowns."
         )
     if check.dof is None:
-        return "The network cannot be adjusted yet, so only named conditions were sought: see the warnings."
+        return "The network cannot be adjusted yet as a whole, so only named conditions were sought: see the warnings."
     if not check.dof:
         return "The network has no redundancy."
     general = sum(condition.kind == Kind.GENERAL for condition in check.conditions)

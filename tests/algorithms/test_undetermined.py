@@ -55,7 +55,9 @@ def test_real_files(relative):
 @pytest.mark.parametrize("fault", TABLES)
 def test_the_check_before_the_adjustment_gets_through_too(fault):
     files = {name.upper(): FAULTS / fault / f"{name}.csv" for name in ("stations", "observations")}
-    assert run("checkmisclosures", CRS=TABLES[fault][0] or None, **files)["FAILED_COUNT"] == 0
+    outcome = run("checkmisclosures", CRS=TABLES[fault][0] or None, TOLERANCE_FACTOR=4, **files)
+    assert outcome["FAILED_COUNT"] == 0
+    assert fault not in ("plumb-shaft-refused", "same-start-position") or "cannot be adjusted" not in outcome.log
 
 
 def test_refusal_on_request_gives_the_line_that_an_editor_shows():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support import oracle
-from support.monitoring import solve, table_of
+from support.monitoring import table_of
 from support.peers import points_of
 from support.simulate import build, with_error
 from trigpoint.engine.adjustment.settings import Blunders, Settings
@@ -73,8 +73,11 @@ def test_curvature_and_refraction_follow_the_reduction():
     stations = [{"name": "A", "height": 10.0, "role": "fixed"}]
     rows = [{"from": "A", "to": "B", "zenith": zenith, "slope": 1000.0} for zenith in (90.0, 270.0)]
     for mode, height in ((Mode.CURVATURE, 10.0683), (Mode.NONE, 10.0)):
-        solution = solve(stations, rows, settings=Settings(reduction=Reduction(mode)))
-        assert solution.xyz[1, 2] == pytest.approx(height, abs=1e-4)
+        log = Log()
+        result = adjust(read_network(table_of(stations), [table_of(rows)]), Settings(reduction=Reduction(mode)), log)
+        assert result.solution.xyz[1, 2] == pytest.approx(height, abs=1e-4)
+        assert ("which reach 68.3 mm" in " ".join(log.warnings)) == (mode == Mode.NONE)
+        assert ("curvature" in result.reduction) == (mode == Mode.CURVATURE)
 
 
 def test_a_blunder_is_named_by_its_line_and_removed():
