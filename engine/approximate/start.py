@@ -177,7 +177,7 @@ def _by_trial(network: Network, needed: np.ndarray, xyz: np.ndarray, log: Log) -
         if len(fits) > 1:
             apart = np.nan_to_num(np.abs(fits[0] - fits[1])).max(axis=1)
             moving = descending(apart, 0.01)[: int((apart > 0.01 * apart.max()).sum())]
-            in_height = np.nanmax(np.abs(fits[0] - fits[1])[:, :2], initial=0.0) < 0.01 * apart.max()
+            in_height = np.nan_to_num(np.abs(fits[0] - fits[1]))[:, :2].max() < 0.01 * apart.max()
             raise _ambiguity(network, moving.tolist(), [fit[moving[0]] for fit in fits], in_height=bool(in_height))
         xyz = fits[0]
     return xyz
