@@ -7,18 +7,19 @@ from itertools import count
 
 import numpy as np
 
+from ..formula_guard import guarded
 from .sheets import Sheet
 
 # Ten decimals of a degree are a hundredth of a millimetre. The other fields are millimetres, seconds or ratios.
 _DECIMALS = {"east": 10, "north": 10, "height": 8, "value": 10, "adjusted": 10, "weight": 10}
 _OTHERS = 6
 _ROWS = 20_000
-_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*$)")
 
 
 def csv_text(sheet: Sheet) -> str:
+    """Returns the header and the rows, comma-separated. Text that a spreadsheet would run is guarded."""
     columns = {name: np.asarray(column) for name, column in sheet.columns.items()}
-    parts = [",".join(map(_guarded, columns)).encode() + b"\n"]
+    parts = [",".join(map(_cell, columns)).encode() + b"\n"]
     for start in range(0, len(next(iter(columns.values()))), _ROWS):
         cells = [_bytes(name, column[start : start + _ROWS]) for name, column in columns.items()]
         ends = [np.full((1, cells[0].shape[1]), ord(mark), np.uint8) for mark in "," * (len(cells) - 1) + "\n"]
@@ -39,16 +40,13 @@ def _bytes(name: str, column: np.ndarray) -> np.ndarray:
         words = ["" if cell is None else str(cell) for cell in index]
         joined = "".join(words)
         plain = joined.isascii() and not any(mark in joined for mark in '",\r\n\t=@+-')
-        texts = (
-            np.array(words, "S") if plain else np.array([_guarded(w).encode("utf-8", "replace") for w in words], "S")
-        )
+        texts = np.array(words, "S") if plain else np.array([_cell(w).encode("utf-8", "replace") for w in words], "S")
         texts = texts[np.fromiter(map(index.__getitem__, cells), np.intp, len(cells))]
     return texts.view(np.uint8).reshape(len(column), -1).T
 
 
-def _guarded(text: str) -> str:
-    """A spreadsheet would run a name such as =A1 as a formula; the apostrophe keeps it text."""
-    text = "'" * bool(_FORMULA.match(text)) + text
+def _cell(text: str) -> str:
+    text = guarded(text)
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
 
 
