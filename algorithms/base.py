@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,12 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcess
 from qgis.PyQt.QtGui import QIcon
 
 from ..engine.errors import Cancelled, TrigpointError
-from .libraries import LIBRARIES, advice
+from ..engine.library_faults import library_fault
+from .libraries import advice
 from .parameters import Parameter, tr
 from .run import Run, is_table_file, start_run
+from .stores.open_layers import refresh
+from .stores.places import Place
 
 GROUPS = {
     "adjust": "Adjust",
@@ -27,9 +31,10 @@ ICONS = Path(__file__).resolve().parent / "icons"
 
 class Algorithm(QgsProcessingAlgorithm):
     TITLE = ""
-    HELP = ""  # paragraphs of plain text, parted by empty lines; the first is a one-sentence summary
+    HELP = ""  # paragraphs of plain text, separated by empty lines; the first is a one-sentence summary
     EXAMPLE = ""
-    TAGS = ""  # parted by commas
+    TAGS = ""  # comma-separated
+    _replaced: Sequence[Place] = ()
 
     def declare(self) -> Sequence[Parameter | QgsProcessingOutputDefinition]:
         """The parameters in the order of the dialog, and the output values."""
@@ -52,7 +57,10 @@ class Algorithm(QgsProcessingAlgorithm):
         return tr(self.TITLE)
 
     def paragraphs(self) -> list[str]:
-        parts = [*self.HELP.strip().split("\n\n"), *[f"Example: {self.EXAMPLE}"] * bool(self.EXAMPLE)]
+        """Returns the help and the example, translated, a line each."""
+        parts = self.HELP.strip().split("\n\n")
+        if self.EXAMPLE:
+            parts.append(f"Example: {self.EXAMPLE}")
         return [tr(" ".join(part.split())) for part in parts]
 
     def shortDescription(self) -> str:
@@ -91,19 +99,33 @@ class Algorithm(QgsProcessingAlgorithm):
         return True, ""
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        """Returns the output values and where the outputs are; nothing if the run was cancelled."""
         run = start_run(self, parameters, context, feedback)
-        try:
+        with suppress(Cancelled), as_processing_errors():
             with run.outputs:
                 values = self.execute(run)
                 run.log.tick(1.0)
-        except Cancelled:
-            return {}
-        except TrigpointError as error:
+            self._replaced = run.outputs.staging.places
+            return {**run.outputs.written, **values}
+        return {}
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        """Runs on the thread that owns the project. Returns nothing, which leaves the results as they are."""
+        refresh(self._replaced, context)
+        return {}
+
+
+@contextmanager
+def as_processing_errors() -> Iterator[None]:
+    """Turns every failure that the user can correct into Processing's exception. A bug keeps its traceback."""
+    try:
+        yield
+    except Exception as error:
+        fault = library_fault(error)
+        if fault:
+            raise QgsProcessingException(advice(fault)) from None
+        if isinstance(error, TrigpointError):
             raise QgsProcessingException(str(error)) from None
-        except MemoryError:
+        if isinstance(error, MemoryError):
             raise QgsProcessingException(tr("The machine ran out of memory. Adjust the network in parts.")) from None
-        except ImportError as error:
-            if (error.name or "").partition(".")[0] not in LIBRARIES:
-                raise
-            raise QgsProcessingException(advice(error)) from None
-        return {**run.outputs.written, **values}
+        raise

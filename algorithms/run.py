@@ -25,6 +25,7 @@ class Run:
     outputs: Outputs
 
     def given(self, name: str) -> bool:
+        """Returns whether the parameter has a value."""
         value = self.parameters.get(name)
         return not (value is None or value in ("", []) or (hasattr(value, "isNull") and value.isNull()))
 
@@ -33,32 +34,45 @@ class Run:
         (self.feedback.pushWarning if good is False else self.feedback.pushInfo)(" ".join(sentences))
 
     def number(self, name: str) -> float:
+        """Returns the parameter's value, or its default."""
         return self.algorithm.parameterAsDouble(self.parameters, name, self.context)
 
     def optional_number(self, name: str) -> float | None:
+        """Returns the parameter's value, or None if it was left empty."""
         return self.number(name) if self.given(name) else None
 
     def integer(self, name: str) -> int:
+        """Returns the parameter's value as a whole number."""
         return self.algorithm.parameterAsInt(self.parameters, name, self.context)
 
     def choice(self, name: str) -> int:
+        """Returns the number of the chosen option, from 0."""
         return self.algorithm.parameterAsEnum(self.parameters, name, self.context)
 
     def flag(self, name: str) -> bool:
+        """Returns whether the box is ticked."""
         return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
 
     def text(self, name: str) -> str:
-        """Of a string, field, expression or file parameter."""
+        """Returns the text of a string, field, expression or file parameter, without blanks around it."""
         return self.algorithm.parameterAsString(self.parameters, name, self.context).strip()
 
     def crs(self, name: str) -> QgsCoordinateReferenceSystem:
+        """Returns the chosen CRS, which is invalid if there is none."""
         return self.algorithm.parameterAsCrs(self.parameters, name, self.context)
 
 
 def start_run(
     algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any
 ) -> Run:
+    """Returns the run of an algorithm with these parameter values. `feedback` may be None."""
     feedback = feedback or QgsProcessingFeedback()
+    log = feedback_log(feedback)
+    return Run(algorithm, parameters, context, feedback, log, Outputs(algorithm, parameters, context, log))
+
+
+def feedback_log(feedback: QgsProcessingFeedback) -> Log:
+    """Returns a log that reports to the feedback, and learns of cancellation from it."""
 
     def progress(fraction: float) -> bool:
         if 100 * fraction > feedback.progress():
@@ -68,11 +82,11 @@ def start_run(
     def echo(note: Note) -> None:
         (feedback.pushWarning if note.warning else feedback.pushInfo)(note.text)
 
-    log = Log(progress, echo)
-    return Run(algorithm, parameters, context, feedback, log, Outputs(algorithm, parameters, context, log))
+    return Log(progress, echo)
 
 
 def is_table_file(value: Any) -> bool:
+    """Returns whether the value is the path of a delimited text file that exists."""
     try:
         return isinstance(value, str) and Path(value).suffix.lower() in TABLE_FILES and Path(value).is_file()
     except OSError:

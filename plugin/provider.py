@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
+from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
 from ..algorithms.base import GROUPS, ICONS, Algorithm
-from ..algorithms.layers.preselection import preselect
-from ..algorithms.libraries import LIBRARIES, advice
 from ..engine import __version__
+from ..engine.library_faults import LibraryFault, library_fault
+from .shipped_model import ShippedModel
+from .stand_in import stand_in
 
 MODELS = Path(__file__).resolve().parent / "models"
 
@@ -39,57 +38,24 @@ class TrigpointProvider(QgsProcessingProvider):
         return QIcon(self.svgIconPath())
 
     def loadAlgorithms(self) -> None:
-        for kind in _algorithm_classes():
-            self.addAlgorithm(kind())
+        faults: dict[str, LibraryFault] = {}
+        for group in GROUPS:
+            for entry in pkgutil.iter_modules([str(Path(algorithms.__file__).parent / group)]):
+                for kind in _algorithm_classes(f"{algorithms.__name__}.{group}.{entry.name}", faults):
+                    self.addAlgorithm(kind())
         for path in sorted(MODELS.glob("*.model3")):
-            model = _ShippedModel()
+            model = ShippedModel()
             if model.fromFile(str(path)):
                 self.addAlgorithm(model)
 
 
-class _ShippedModel(QgsProcessingModelAlgorithm):
-    def groupId(self) -> str:
-        """A model file has only the group's name, which would make a second group in the toolbox."""
-        return self.group().lower()
-
-    def createInstance(self) -> _ShippedModel:
-        model = _ShippedModel()
-        model.loadVariant(self.toVariant())
-        model.setSourceFilePath(self.sourceFilePath())
-        for parameter in model.parameterDefinitions():
-            if parameter.name() in ("STATIONS", "OBSERVATIONS"):
-                preselect(parameter)
-        return model
-
-
-def _algorithm_classes() -> Iterator[type[Algorithm]]:
-    for group in GROUPS:
-        for entry in pkgutil.iter_modules([str(Path(algorithms.__file__).parent / group)]):
-            name = f"{algorithms.__name__}.{group}.{entry.name}"
-            try:
-                members = vars(importlib.import_module(name)).values()
-            except ImportError as error:
-                if (error.name or "").partition(".")[0] not in LIBRARIES:
-                    raise
-                yield _stand_in(name, error)
-            else:
-                yield from (
-                    m for m in members if isinstance(m, type) and issubclass(m, Algorithm) and m.__module__ == name
-                )
-
-
-def _stand_in(module: str, error: ImportError) -> type[Algorithm]:
-    """Keeps the algorithm's id in the toolbox, to say what is missing."""
-
-    class Unavailable(Algorithm):
-        __module__ = module
-        TITLE = f"{module.rpartition('.')[2]} (needs {LIBRARIES[(error.name or '').partition('.')[0]]})"
-        HELP = advice(error)
-
-        def declare(self) -> list[Any]:
-            return []
-
-        def execute(self, run: Any) -> dict[str, Any]:
-            raise error
-
-    return Unavailable
+def _algorithm_classes(module: str, faults: dict[str, LibraryFault]) -> list[type[Algorithm]]:
+    """`faults` keeps the first of each library: a second try meets what the first left, and says something else."""
+    try:
+        members = vars(importlib.import_module(module)).values()
+    except Exception as error:
+        fault = library_fault(error)
+        if fault is None:
+            raise
+        return [stand_in(module, faults.setdefault(fault.module, fault))]
+    return [m for m in members if isinstance(m, type) and issubclass(m, Algorithm) and m.__module__ == module]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from .. import parameters as p
 from ..base import Algorithm
 from ..layers import forms
 from ..layers.features import LINES, POINTS
+from ..layers.styles import Style
 from ..run import Run
 
 SAMPLE_FOLDER = Path(__file__).resolve().parents[2] / "plugin" / "samples"
@@ -91,11 +93,14 @@ class CreateLayers(Algorithm):
             columns = {field: [_cell(row, field, entry) for row in rows] for field, entry in form.items()}
             types = {field: entry.kind for field, entry in form.items()}
             run.outputs.layer(name, columns, shapes, kind, crs, style, title and f"{title} {name.lower()}", types)
-        for name, *_, style in layers:
-            problem = forms.store_in_geopackage(run.outputs.written.get(name, ""), style)
-            if problem:
-                run.log.warn(f"The form of {name} is not stored in its GeoPackage: {problem}")
+            run.outputs.afterwards(partial(_store_form, run, name, style))
         return {"SAMPLE_FOLDER": str(SAMPLE_FOLDER)}
+
+
+def _store_form(run: Run, name: str, style: Style) -> None:
+    problem = forms.store_in_geopackage(run.outputs.written.get(name, ""), style)
+    if problem:
+        run.log.warn(f"The form of {name} is not stored in its GeoPackage: {problem}")
 
 
 def _rows(name: str) -> list[dict[str, str]]:

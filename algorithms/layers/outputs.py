@@ -1,110 +1,118 @@
-"""Writing a run's layers and files, and taking them back if the run fails or is cancelled."""
+"""A run's layers and files. They replace the earlier ones at its end, and not at all if it fails or is cancelled."""
 
 from __future__ import annotations
 
-import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from functools import partial
-from itertools import islice, repeat
-from pathlib import Path
+from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Any, Callable
 
-from osgeo import gdal
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsDataSourceUri,
-    QgsFeature,
-    QgsFeatureSink,
-    QgsField,
-    QgsFields,
-    QgsProcessingException,
-    QgsProcessingOutputLayerDefinition,
-    QgsProviderConnectionException,
-    QgsProviderRegistry,
-    QgsVectorFileWriter,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsField, QgsFields
 
-from ...engine.errors import InputError
-from ...engine.files import same_file, write_atomically
 from ...engine.log import Log
+from ..stores.claims import Claim, output_claim, refuse_clash
+from ..stores.places import appends, is_temporary, place_of, sink_place, text_of
+from ..stores.running_model import RunningModel
+from ..stores.sqlite import MOST_INDEXED, NO_INDEX
+from ..stores.staging import Staging
 from .features import NO_GEOMETRY, POINTS, POINTS_Z, cells, column_type, geometries, make_field
+from .sinks import BATCH, Contents, load_on_completion, redirected, write_sink
 from .styles import Style, style_on_loading
 
-Place = tuple[str, str]  # a file or a database, and the table in it; an empty table is the whole file
-_BATCH = 2000
-_INDEXED = 100_000  # features: GDAL builds an index on closing the file, and cannot be cancelled meanwhile
-_PREFIX = re.compile(r"^\w+:(//)?")
+
+@dataclass(frozen=True)
+class _LastWrite:
+    """A layer that nothing can be written beside, such as one to append to. It waits until all else has succeeded."""
+
+    apply: Callable[[], None]
+
+    def confirm(self) -> None:
+        """Does nothing, like `revert` and `discard`: the write is final."""
+
+    revert = discard = confirm
 
 
 class Outputs:
+    """Use it in a `with` block around the run. `written` says, by output, where each layer or file is after it."""
+
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, log: Log) -> None:
         self.algorithm, self.parameters, self.context, self.log = algorithm, parameters, context, log
         self.written: dict[str, str] = {}
-        self._taken: list[tuple[Place, str]] = []
-        self._undo: list[Callable[[], None]] = []
-        self._files: dict[str, bytes | str] = {}
+        self.staging = Staging(context, log)
+        self._model = RunningModel(algorithm, context)
+        self._claims: list[Claim] = []
+        self._last: list[Any] = []
+        self._afterwards: list[Callable[[], None]] = []
+        self._looks: dict[str, tuple[Style | None, str]] = {}  # of the layers that may be loaded
 
     def __enter__(self) -> Outputs:
+        replacing = []
         for definition in self.algorithm.parameterDefinitions():
-            value = self._text(definition.name())
-            if definition.type() == "file" and value:
-                self.protect(value, f"the input {definition.name()}")
-        for definition in self.algorithm.destinationParameterDefinitions():
-            self.protect(self._text(definition.name()), f"the output {definition.name()}")
+            name, value = definition.name(), self.parameters.get(definition.name())
+            if definition.type() == "file":
+                self.protect(self._text(name), f"the input {name}")
+            elif definition.isDestination():
+                claim = output_claim(definition, value, self.context, f"the output {name}")
+                if claim:
+                    self._claim(claim)
+                if claim and not appends(value):
+                    replacing.append(claim)
+        self._model.check(replacing)
         return self
 
     def __exit__(self, failure: Any, *_: Any) -> None:
+        committed = False
         try:
-            # Files go last, so that a run that fails leaves older ones of those names as they were.
-            for path, content in self._files.items() if failure is None else ():
-                write_atomically(path, content)
-                self._undo.append(partial(os.remove, path))
-        except InputError:
-            self._take_back()
-            raise
-        if failure is not None:
-            self._take_back()
+            with self.staging:
+                if failure is None:
+                    self.staging.commit(*self._last)
+                    committed = True
+        finally:
+            for where in () if committed else self.written.values():
+                self.context.temporaryLayerStore().removeMapLayer(where)
+        if committed:
+            self._hand_over()
 
-    def _take_back(self) -> None:
-        for name in self.written:
-            self.keep_out_of_project(name)
-        for undo in reversed(self._undo):
-            with suppress(OSError, RuntimeError, QgsProviderConnectionException):
-                undo()
+    def _hand_over(self) -> None:
+        self._model.record(self._claims)
+        for name, (style, title) in self._looks.items():
+            definition, where = self.algorithm.parameterDefinition(name), self.written[name]
+            load_on_completion(definition, self.parameters[name], where, self.context)
+            style_on_loading(self.context, where, style, title)
+        for finish in self._afterwards:
+            finish()
 
     def protect(self, source: str, what: str) -> None:
-        """Refuses two outputs at one place, and an output at the place of an input."""
-        place = _place(source)
-        for (store, table), other in self._taken if place else ():
-            clash = place and same_file(store, place[0]) and (table == place[1] or not table or not place[1])
-            if clash and "the output" in what + other:
-                raise InputError(f"'{source}' is both {what} and {other}. Give the output a place of its own.")
+        """Refuses an output at the place of this input. `what` names the input in the message."""
+        place = place_of(source)
         if place:
-            self._taken.append((place, what))
+            self._claim(Claim(place, what, writes=False))
+
+    def _claim(self, claim: Claim) -> None:
+        for other in self._claims:
+            refuse_clash(other, claim)
+        self._claims.append(claim)
 
     def wanted(self, name: str) -> bool:
+        """Returns whether the output has a destination."""
         return bool(self._text(name))
 
     def keep_out_of_project(self, name: str) -> None:
         """For an output that is empty because it does not apply. It is still written, since a model may pass it on."""
-        loading, where = self.context.layersToLoadOnCompletion(), self.written.get(name)
-        self.context.setLayersToLoadOnCompletion({key: value for key, value in loading.items() if key != where})
+        self._looks.pop(name, None)
+
+    def afterwards(self, finish: Callable[[], None]) -> None:
+        """Has `finish` called once every output is in its place. It may warn, but must not fail."""
+        self._afterwards.append(finish)
 
     def _text(self, name: str) -> str:
-        value = self.parameters.get(name)
-        if isinstance(value, QgsProcessingOutputLayerDefinition):
-            value = value.sink
-        if hasattr(value, "valueAsString"):
-            value = value.valueAsString(self.context.expressionContext(), "")[0]  # type: ignore[union-attr]
-        return value if isinstance(value, str) else ""
+        return text_of(self.parameters.get(name), self.context)
 
     def file(self, name: str, make: Callable[[], bytes | str]) -> None:
-        """`make` is called only if the output is wanted."""
+        """Writes a report or another plain file. `make` is called only if the output is wanted."""
         if self.wanted(name):
             self.written[name] = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
-            self._files[self.written[name]] = make()
+            self.staging.file(self.written[name]).write(make())
 
     def layer(
         self,
@@ -133,8 +141,8 @@ class Outputs:
             kind = POINTS_Z
 
         def features() -> Iterable[QgsFeature]:
-            for start in range(0, count, _BATCH):
-                span = slice(start, start + _BATCH)
+            for start in range(0, count, BATCH):
+                span = slice(start, start + BATCH)
                 shapes = repeat(None) if coordinates is None else geometries(coordinates[span], kind)
                 for row, shape in zip(zip(*(cells(column[span]) for column in columns.values())), shapes):
                     feature = QgsFeature(fields)
@@ -162,70 +170,23 @@ class Outputs:
         """For features that carry the attributes or geometry of an input. A field `fid` must be fit to be a key."""
         if not self.wanted(name):
             return
-        log, before = log or self.log.part(1, 1), _place(self._text(name))
+        log, value, destination = log or self.log.part(1, 1), self.parameters[name], self._text(name)
         log.tick()
-        existed = bool(before and os.path.exists(before[0]))
-        options = {}
-        if count > _INDEXED and before and before[0].lower().endswith(".gpkg"):
-            options["layerOptions"] = ["SPATIAL_INDEX=NO"]
+        contents, place = Contents(fields, kind, crs, features, count), sink_place(destination)
+        self._looks[name] = style, title
+        options: Sequence[str] = ()
+        if count > MOST_INDEXED and place and place.store.lower().endswith(".gpkg"):
+            options = [NO_INDEX]
             log.info(f"{name} is large, and so is written without a spatial index. Add one to draw it faster.")
-        try:
-            sink, where = self.algorithm.parameterAsSink(
-                self.parameters, name, self.context, fields, kind, crs, **options
-            )
-        except QgsProcessingException as error:
-            raise InputError(f"The output {name} cannot be made: {error}. Choose another place for it.") from None
-        self.written[name] = where
-        if not crs.isValid() and self.context.temporaryLayerStore().mapLayer(where):
-            self.context.temporaryLayerStore().mapLayer(where).setCrs(crs)  # a memory layer starts in WGS 84
-        self._undo.append(partial(_remove, where, existed, self.context))
-        try:
-            rest, done = iter(features), 0
-            while batch := list(islice(rest, _BATCH)):
-                log.tick(done / max(count, 1))
-                done += len(batch)
-                if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert) or not sink.flushBuffer():
-                    raise InputError(f"The output {name} cannot be written: {sink.lastError()}. Choose another place.")
-        finally:
-            del sink  # closes the file, which the next output may share
-        style_on_loading(self.context, where, style, title)
 
+        def write(target: Any, contents: Contents, log: Log, options: Sequence[str]) -> None:
+            self.written[name] = write_sink(self.algorithm, name, target, self.context, contents, log, options)
 
-def _place(source: str) -> Place | None:
-    if source.startswith(("ogr:", "postgres:", "postgis:", "spatialite:")) or "dbname=" in source:
-        uri = QgsDataSourceUri(_PREFIX.sub("", source))
-        if os.path.isabs(uri.database()):
-            return os.path.realpath(uri.database()), uri.table().lower()
-        return f"{uri.service()} {uri.host()} {uri.database()}", f"{uri.schema() or 'public'}.{uri.table()}"
-    path, _, options = source.partition("|")
-    if not Path(path).suffix or path.startswith("memory:"):
-        return None
-    table = re.search(r"layername=([^|]*)", options)
-    return os.path.realpath(path), table.group(1).lower() if table else ""
-
-
-def _remove(where: str, existed: bool, context: Any) -> None:
-    layer = context.temporaryLayerStore().mapLayer(where)
-    if layer:
-        source = {"ogr": layer.source(), "postgres": f"postgres:{layer.source()}"}.get(layer.providerType(), "")
-        context.temporaryLayerStore().removeMapLayer(where)
-        where = source
-    if where.startswith(("postgres:", "postgis:")):
-        uri = QgsDataSourceUri(_PREFIX.sub("", where))
-        connection = QgsProviderRegistry.instance().providerMetadata("postgres").createConnection(uri.uri(False), {})
-        connection.dropVectorTable(uri.schema() or "public", uri.table())
-        return
-    path, table = _place(where) or ("", "")
-    if table and existed:
-        _drop_table(path, table)
-    elif path.lower().endswith(".shp"):
-        QgsVectorFileWriter.deleteShapeFile(path)
-    elif path:
-        os.remove(path)
-
-
-def _drop_table(path: str, table: str) -> None:
-    store = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_UPDATE)
-    names: Sequence[str] = [store.GetLayer(i).GetName().lower() for i in range(store.GetLayerCount())] if store else []
-    if table in names:
-        store.DeleteLayer(names.index(table))
+        if is_temporary(destination):
+            write(value, contents, log, options)
+        elif not appends(value) and (slot := self.staging.layer(destination)):
+            write(redirected(value, slot.destination, self.context), contents, log, slot.layer_options or options)
+            self.written[name] = slot.final(self.written[name])
+        else:
+            held = replace(contents, features=list(features))
+            self._last.append(_LastWrite(lambda: write(value, held, Log(), options)))

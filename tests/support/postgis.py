@@ -32,6 +32,16 @@ class Server:
         command = [self.programs / "psql", "-XAtq", "-v", "ON_ERROR_STOP=1", self.connection, "-c", text]
         return [row.split("|") for row in _call(command).splitlines()]
 
+    @contextmanager
+    def transaction(self, text):
+        """Another client runs the statement, and keeps its transaction open."""
+        command = [self.programs / "psql", "-XAtq", "-v", "ON_ERROR_STOP=1", self.connection]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(command, env=_ENVIRONMENT, text=True, **pipes) as client:
+            print(f"BEGIN; {text}; SELECT 'holding';", file=client.stdin, flush=True)
+            assert client.stdout.readline() == "holding\n"
+            yield
+
 
 def _call(command, **options):
     done = subprocess.run(command, env=_ENVIRONMENT, capture_output=True, text=True, timeout=120, **options)
