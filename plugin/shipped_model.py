@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..algorithms.run import feedback_log
 from ..algorithms.stores.claims import Claim, output_claim
 from ..algorithms.stores.model_claims import check_model
 from ..algorithms.stores.open_layers import refresh
-from ..algorithms.stores.places import Place, appends, is_temporary, text_of
+from ..algorithms.stores.places import Place, appends, is_temporary, layer_place, sink_place, text_of
 from ..algorithms.stores.running_model import RunningModel
 from ..algorithms.stores.staging import Slot, Staging
 from ..engine.errors import Cancelled
@@ -61,12 +61,12 @@ class ShippedModel(QgsProcessingModelAlgorithm):
             outer.check(claims)
             slots = self._slots(parameters, context, staging)
             staged = {name: redirected(parameters[name], slot.destination, context) for name, slot in slots.items()}
-            loading, opened = set(context.layersToLoadOnCompletion()), set(context.temporaryLayerStore().mapLayers())
+            loading = set(context.layersToLoadOnCompletion())
             try:
                 try:
                     results = super().processAlgorithm({**parameters, **staged}, context, feedback)
                 finally:
-                    _close_new_layers(context, opened)
+                    _close_staged_layers(context, slots.values())
                 log.tick(1.0)
                 staging.commit()
             except BaseException:
@@ -109,11 +109,13 @@ def _file_slot(staging: Staging, path: str) -> Slot:
     return Slot(str(staging.file(path).path), lambda _: path)
 
 
-def _close_new_layers(context: Any, before: set[str]) -> None:
+def _close_staged_layers(context: Any, slots: Iterable[Slot]) -> None:
     """QGIS opens each step's layers for the next. A file that is open could not be moved."""
     store = context.temporaryLayerStore()
+    staged = [place for place in (sink_place(slot.destination) for slot in slots) if place]
     for key, layer in store.mapLayers().items():
-        if key not in before and layer.providerType() != "memory":
+        where = layer_place(layer)
+        if where and any(map(where.overlaps, staged)):
             store.removeMapLayer(key)
 
 

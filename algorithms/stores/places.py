@@ -23,6 +23,8 @@ from ...engine.files import same_file
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 _PROVIDER = re.compile(r"(\w{3,}):(?://)?")  # a drive has one letter
+# Files that are written along with another, and may be an input: a table as .dbf, or a survey file as .dat.
+_PART_OF = {".shp": ".shp", ".dbf": ".shp", ".shx": ".shp", ".tab": ".tab", ".dat": ".tab"}
 _LOOPBACK = ("", "localhost", "127.0.0.1", "::1")
 
 
@@ -36,7 +38,7 @@ class Place:
         """Returns whether both lie in one file or database."""
         if self.on_server or other.on_server:
             return self.store == other.store
-        return same_file(_main_file(self.store), _main_file(other.store))
+        return same_file(self.store, other.store) or same_file(_main_file(self.store), _main_file(other.store))
 
     def overlaps(self, other: Place) -> bool:
         """Returns whether replacing one of the two would destroy the other, or a part of it."""
@@ -50,9 +52,8 @@ class Place:
 
 
 def _main_file(path: str) -> str:
-    """A shapefile can be opened by its table or its index too."""
     stem, suffix = os.path.splitext(os.path.realpath(path))
-    return stem + (".shp" if suffix.lower() in (".shp", ".dbf", ".shx") else suffix)
+    return stem + _PART_OF.get(suffix.lower(), suffix)
 
 
 def split_provider(source: str) -> tuple[str, str]:

@@ -98,15 +98,19 @@ class RunningModel:
                 yield Claim(place, "a layer that an earlier step read or wrote", writes=False)
 
     def _definition(self, start: int, step: int) -> Any:
-        """The model as it was saved, in a file or in the project. None for one that was never saved."""
+        """The model as it was saved, in a file or in the project. None where QGIS does not say which it is."""
         scopes = [self._scopes.scope(index) for index in range(start, step)]
         path = next((scope.variable("model_path") for scope in scopes if scope.hasVariable("model_path")), None)
-        model = QgsApplication.processingRegistry().algorithmById(scopes[0].variable("algorithm_id") or "")
-        if not isinstance(model, QgsProcessingModelAlgorithm):
+        identifier = scopes[0].variable("algorithm_id") or ""
+        model = QgsApplication.processingRegistry().algorithmById(identifier)
+        if isinstance(model, QgsProcessingModelAlgorithm):
+            return model
+        # qgis_process does not tell a model which file it came from, but has the file on its command line.
+        for file in [path] if path else QgsApplication.arguments():
             model = QgsProcessingModelAlgorithm()
-            if not (isinstance(path, str) and path.lower().endswith(".model3") and model.fromFile(path)):
-                return None
-        return model
+            if file.lower().endswith(".model3") and model.fromFile(file) and identifier.endswith(model.name()):
+                return model
+        return None
 
     def _values(self, model: Any, step: int) -> dict[str, Any]:
         """The step's algorithm scope answers with the parameters of the model, not with the step's own."""

@@ -6,7 +6,7 @@ import os
 import shutil
 from pathlib import Path
 
-from ...engine.files import StagedFile, in_use, unwritable
+from ...engine.files import StagedFile, in_use, same_file, unwritable
 from ...engine.log import Log
 from .sqlite import JOURNALS, Table, Transaction
 
@@ -28,9 +28,8 @@ class StagedLayerFile(StagedFile):
         """Returns the side files of the old layer."""
         stem, suffix = self.target.stem, self.target.suffix.lower()
         endings = set(_SIDE_FILES.get(suffix, "").split())
-        beside = [
-            path for path in self.target.parent.iterdir() if os.path.normcase(path.stem) == os.path.normcase(stem)
-        ]
+        alike = [path for path in self.target.parent.iterdir() if path.stem.lower() == stem.lower()]
+        beside = [path for path in alike if same_file(path, path.with_name(stem + path.suffix))]
         # Some endings serve several formats, and may belong to another layer of the same name.
         for other in {path.suffix.lower() for path in beside} & {".shp", ".tab"}:
             if other not in (suffix, *endings):

@@ -1,11 +1,14 @@
 """No step of a model overwrites what the model reads or wrote, and a shipped model replaces all or nothing."""
 
+from pathlib import Path
+
 import pytest
 from qgis.core import (
     QgsApplication,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildDependency,
@@ -84,6 +87,10 @@ def test_qgis_process_refuses_too(inputs, folder, tmp_path):
     with pytest.raises(RuntimeError, match=REFUSED):
         profile.run(PARCEL_MODEL, {**inputs, "parcels:Parcels": folder / "project.gpkg"})
     profile.run(PARCEL_MODEL, {**inputs, "parcels:Parcels": table(folder / "project.gpkg", "adjusted")})
+    model = saved(user_model(), folder)
+    (last,) = (output.name() for output in model.parameterDefinitions() if output.description() == "end OUTPUT")
+    values = f"ROADS={inputs['BOUNDARIES']}", f"{last}={folder / 'project.gpkg'}"
+    assert REFUSED in profile.call("run", model.sourceFilePath(), "--", *values).stderr
     assert tables_in(folder / "project.gpkg") == ["adjusted", "boundaries", "control", "parcels"]
 
 
@@ -187,7 +194,8 @@ def run_model(model, context=None, **values):
         output.description().replace(" ", "_"): output.name() for output in model.destinationParameterDefinitions()
     }
     values = {**dict.fromkeys(names, "TEMPORARY_OUTPUT"), **values}
-    results, fine = model.run({names.get(name, name): str(value) for name, value in values.items()}, context, feedback)
+    given = {names.get(name, name): str(value) if isinstance(value, Path) else value for name, value in values.items()}
+    results, fine = model.run(given, context, feedback)
     assert "Traceback" not in "".join(feedback.errors), feedback.errors
     if not fine:
         raise QgsProcessingException("\n".join(feedback.errors))
@@ -203,8 +211,11 @@ def keep(request, folder):
 def test_a_step_spares_an_input_that_only_a_later_step_reads(keep, ending, folder):
     roads = copy_layer(SAMPLE["BOUNDARIES"], folder / f"roads.{ending}")["OUTPUT"]
     before = snapshot(folder)
-    with pytest.raises(QgsProcessingException, match=REFUSED):
-        run_model(keep(user_model()), ROADS=roads, one_POINTS=roads)
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(roads, "Roads"))
+    output = QgsProcessingOutputLayerDefinition(roads, QgsProject.instance())
+    for given in (roads, layer, layer.id(), layer.name(), QgsProcessingFeatureSourceDefinition(layer.id(), True)):
+        with pytest.raises(QgsProcessingException, match=REFUSED):
+            run_model(keep(user_model()), ROADS=given, one_POINTS=output)
     assert snapshot(folder) == before
 
 

@@ -222,6 +222,12 @@ def test_a_file_that_is_no_database_is_not_replaced_by_a_table(either_error_mode
     assert snapshot(tmp_path) == {"job.gpkg": b"notes"}
 
 
+def test_a_side_file_never_replaces_an_input(tmp_path):
+    (tmp_path / "job.dat").write_text("C A 0 0 ! !\nC B 0 100 ! !\nD A-B 100\n")
+    with pytest.raises(QgsProcessingException, match="place of its own"):
+        run("importsurvey", INPUT=tmp_path / "job.dat", STATIONS=tmp_path / "job.tab")
+
+
 def test_no_stale_side_file_stays(tmp_path):
     level("BC", POINTS=tmp_path / "points.shp")
     for ending in ("qix", "SBN", "qpj", "qml", "csvt"):
