@@ -102,6 +102,9 @@ class Transaction:
                 row = ogr.Feature(definition)
                 row.SetFromWithMap(feature, True, fields)
                 row.SetFID(feature.GetFID())
+                geometry = row.GetGeometryRef()
+                if geometry is not None and geometry.IsEmpty():
+                    row.SetGeometry(None)  # QGIS wrote it for none, and of a type that SpatiaLite may refuse
                 if made.CreateFeature(row) != ogr.OGRERR_NONE:
                     raise RuntimeError("a feature cannot be added")
             self._store.FlushCache()  # builds the index

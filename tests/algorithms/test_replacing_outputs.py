@@ -20,7 +20,7 @@ from qgis.core import (
 )
 
 from support.disk import lock_as_windows_does, other_program, snapshot
-from support.processing import rows_of, run
+from support.processing import make_layer, rows_of, run
 from support.stores import cancelling, level, table, tables_in
 
 FILES = ["gpkg", "shp", "csv", "geojson", "gml", "tab", "sqlite", "xlsx", "ods", "fgb"]
@@ -198,6 +198,15 @@ def test_a_table_has_the_types_the_crs_and_the_index_of_a_file(kind, tmp_path):
     for found, row in zip(rows_of(opened(result["RESIDUALS"])), expected):
         assert found.pop("geometry").equals(row.pop("geometry"))
         assert {name: found[name] for name in row} == row
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_a_station_without_a_position_has_no_geometry_in_a_table(kind, tmp_path):
+    marks = [{"name": "A", "role": "fixed", "height": 1.0, "note": "bolt", "wkt": "POINT(5 5)"}, {"name": "B"}]
+    levels = make_layer([{"from": "A", "to": "B", "dh": 1.0, "sd": 1.0}])
+    job = {"STATIONS": make_layer(marks, "Point"), "OBSERVATIONS": levels}
+    rows = rows_of(opened(run("adjustnetwork", **job, POINTS=place(tmp_path, kind, "points"))["POINTS"]))
+    assert [(row["note"], row["geometry"].isNull()) for row in rows] == [("bolt", False), (None, True)]
 
 
 @pytest.mark.parametrize("kind", TABLES[1:])
