@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .adjustment.settings import Blunders, Settings
+from .adjustment.settings import Blunders, Settings, Undetermined
 from .adjustment.storage import solution_bytes
 from .command_options import CHOICES, FILES, NUMBERS, flag
 from .errors import InputError
@@ -83,7 +83,8 @@ def _settings(values: Mapping[str, float], units: Units, estimate_variances: boo
     mode, blunders = Mode(int(values.get("REDUCTION", 0))), Blunders(int(values.get("BLUNDERS", 0)))
     reduction = Reduction(mode, height, number["GEOID_SEPARATION"] * length, number["REFRACTION"])
     free, a_priori = bool(values.get("DATUM")), bool(values.get("VARIANCE"))
-    return Settings(instrument, reduction, free, a_priori, number["CONFIDENCE"] / 100, blunders, estimate_variances)
+    confidence, undetermined = number["CONFIDENCE"] / 100, Undetermined(int(values.get("UNDETERMINED", 0)))
+    return Settings(instrument, reduction, free, a_priori, confidence, blunders, estimate_variances, undetermined)
 
 
 def _write(result: Result, options: argparse.Namespace, log: Log) -> None:

@@ -26,6 +26,7 @@ CHOICES = {
     "REDUCTION": ("automatic", "none", "curvature"),
     "VARIANCE": ("aposteriori", "apriori"),
     "BLUNDERS": ("flag", "remove", "robust"),
+    "UNDETERMINED": ("leave-out", "refuse"),
 }
 FILES = ("points.csv", "residuals.csv", "report.html", "solution.npz")
 

@@ -11,3 +11,9 @@ _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*$)|of:=")
 def guarded(text: str) -> str:
     """Returns the text, with an apostrophe in front if a spreadsheet would take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(text: str) -> str:
+    """Returns the text without the apostrophe that `guarded` gave it. Any other apostrophe stays."""
+    bare = text.lstrip("'")
+    return bare if len(bare) < len(text) and _FORMULA.match(bare) else text

@@ -21,7 +21,8 @@ class AdjustNetwork(Algorithm):
 
         It takes directions, angles, azimuths, distances, zenith angles, levelling and GNSS vectors, in plan, in height
         or in 3D. Only the control needs coordinates: the rest are computed. Where the stations have a CRS, the
-        observations are reduced from the ground to its grid.
+        observations are reduced from the ground to its grid. What they do not determine, such as a tower that was
+        sighted once, is left out and named.
 
         Read the report first. It is in the Results Viewer under the toolbox, opens with the verdict, and names the
         observations to check. An sd is a standard deviation; those in this dialog serve rows that have none.

@@ -86,15 +86,18 @@ def find_datum(
     size = abs(design) @ is_coordinate.astype(float)
     # Rows between fixed stations have no coordinate to measure them by; any size will do.
     columns = scale_rows(design, 1 / np.where(size > 0, size, 1.0)).tocsc()
-    motions, conditions, own_datum = [none], [none], []
+    motions, conditions = [none], [none]
+    plans: list[np.ndarray] = []  # the parts that are on a datum of their own
+    heights: list[np.ndarray] = []
     for piece in loose:
         free, turn, scale = _free_motions(network, unknowns, piece, state, columns)
         if free.shape[1]:
             motions.append(free)
             conditions.append(free * _datum_mask(network, unknowns, piece, free, turn, scale, log)[:, None])
-            own_datum.append((piece, np.abs(unknowns.moves(np.abs(free).max(axis=1))).max(axis=0) > _NOTHING))
-    for axes in (slice(0, 2), slice(2, 3)):
-        apart = sorted((piece.stations for piece, moves in own_datum if moves[axes].any()), key=len)
+            moves = unknowns.moves(np.abs(free).max(axis=1)) > _NOTHING
+            plans += [members for members in piece.plans if moves[members, :2].any()]
+            heights += [members for members in piece.heights if moves[members, 2].any()]
+    for apart in (sorted(plans, key=len), sorted(heights, key=len)):
         if len(apart) > 1:
             names = listing(network.names(np.concatenate(apart[:-1])))
             log.warn(f"Detached from the rest, and adjusted on a datum of their own: {names}.")

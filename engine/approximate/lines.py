@@ -20,6 +20,7 @@ from ..network.units import MM
 from .potentials import Edges, medians, potentials
 
 NORTH = 0  # the bundle that azimuths belong to
+PLUMB_LENGTH = 1e-9  # metres
 _GROSS_ANGLE = 0.002
 
 
@@ -110,7 +111,7 @@ def plan_lines(network: Network, measured: Measured, heights: np.ndarray) -> Lin
     length = level_lengths(network, measured, heights)
     bundle, bearing = _bundles(network, measured)
     plumb = length < 1e-6
-    bundle[plumb], length[plumb] = NORTH, 1e-9  # any bearing will do, and makes the line a vector
+    bundle[plumb], length[plumb] = NORTH, PLUMB_LENGTH  # any bearing will do, and makes the line a vector
     useful = ~np.isnan(length) | (bundle >= 0)
     length = np.nan_to_num(length)
     sd = np.where(np.isnan(measured.sd), 3 * MM, measured.sd) + 1e-5 * length

@@ -30,7 +30,9 @@ def start_with_disabled_rows(network: Network, log: Log, reduction: Reduction) -
         o = network.observations
         spare = ~o.enabled & (o.use == Use.AS_GIVEN) & ~np.isnan(o.value) & (o.at != o.to) & (o.to >= 0)
         spare &= reaching(network, np.isin(network.stations.name, ambiguity.stations))
-        spare &= ~reaching(network, ~involved(network)[:, 0]) & ~in_space(o.kind, Space.GEOCENTRIC)
+        spare &= ~reaching(network, ~involved(network)[:, 0] & np.isnan(network.stations.xyz[:, 0])) & ~in_space(
+            o.kind, Space.GEOCENTRIC
+        )
         xyz = _start_that_fits(network, spare, reduction, log.quiet()) if spare.any() else None
         if xyz is None:
             raise

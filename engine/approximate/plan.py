@@ -11,7 +11,7 @@ from ..log import Log
 from ..network.graph import components
 from .figures import Figure, mirrored, moved, rigid_figures, shared_stations
 from .growth import Growth, Sights, Task, add, alternatives, grow
-from .lines import NORTH, Lines
+from .lines import NORTH, PLUMB_LENGTH, Lines
 
 LOCAL_ORIGIN = 1000 + 1000j
 
@@ -30,8 +30,13 @@ def place_stations(
     hints: dict[int, complex],
     log: Log,
     seeds: Sequence[Figure] = (),
+    north_first: bool = False,
 ) -> Placing:
-    """As many of the `wanted` stations as can be constructed. `seeds` are figures that were found in another way."""
+    """As many of the `wanted` stations as can be constructed. `seeds` are figures that were found in another way.
+
+    Where control does not orient the network, its largest figure is put down first, and all is turned to north at the
+    end. If north is never met on the way, it starts again from a figure that has an azimuth.
+    """
     parts: list[Figure] = []
     parts_at: dict[int, list[int]] = {}
     for figure in rigid_figures(lines, count):
@@ -45,19 +50,40 @@ def place_stations(
     place = world.figure.place
     forks = grow(world, add(world, Figure(known)))
     explored: set[tuple[int, bool]] = set()
+    pivot = None  # where the first figure was put down without knowing north
     while len(place) < len(wanted):
         before = len(place)
         forks = _through_local_figures(world, parts_at, forks, explored)
         if len(place) == before:
             forks = grow(world, add(world, Figure(dict(hints))) + forks)
         if len(place) == before:
-            for options in _untied(world, count):
+            for options in _untied(world, count, north_first):
                 if len(options) > 1:
                     return Placing(place, [options])
+                if len(place) < 2 and NORTH not in options[0].turn and _has_azimuths(lines) and not north_first:
+                    pivot = next(iter(place.values()), LOCAL_ORIGIN)
+                    del world.figure.turn[NORTH]
                 forks = grow(world, add(world, options[0]) + forks)
         if len(place) == before:
             break
-    return Placing(place, [options for fork in forks if len(options := alternatives(world, fork)) > 1])
+    open_forks = [options for fork in forks if len(options := alternatives(world, fork)) > 1]
+    if pivot is None:
+        return Placing(place, open_forks)
+    if NORTH not in world.figure.turn:
+        return place_stations(lines, count, wanted, known, hints, log, seeds, north_first=True)
+    return _turned_to_north(world.figure, open_forks, pivot)
+
+
+def _has_azimuths(lines: Lines) -> bool:
+    """Plumb lines count as bearings from north too, but cannot tell where that is."""
+    lengths = lines.length[lines.bundle == NORTH]
+    return bool(lengths.size) and not (lengths == PLUMB_LENGTH).any()
+
+
+def _turned_to_north(figure: Figure, forks: list[list[Figure]], pivot: complex) -> Placing:
+    factor = 1 / figure.turn[NORTH]
+    turned = [[moved(option, factor, pivot - pivot * factor) for option in options] for options in forks]
+    return Placing(moved(figure, factor, pivot - pivot * factor).place, turned)
 
 
 def _register(figure: Figure, parts: list[Figure], parts_at: dict[int, list[int]]) -> None:
@@ -105,7 +131,7 @@ def _seed(lines: Lines, row: int) -> Figure:
     return Figure({int(lines.a[row]): 0j, int(lines.b[row]): far}, scale=float(length > 0))
 
 
-def _untied(world: Growth, count: int) -> list[list[Figure]]:
+def _untied(world: Growth, count: int, north_first: bool) -> list[list[Figure]]:
     """For each part that hangs on one station or none, its largest figure, put down anyhow.
 
     In a free network that is the datum. Elsewhere the estimator will say what the part lacks.
@@ -126,7 +152,9 @@ def _untied(world: Growth, count: int) -> list[list[Figure]]:
         parts = {part for end in (hinges or ends.tolist()) for part in world.parts_at.get(end, ())}
         figures = [world.parts[part] for part in sorted(parts - set(world.laid))]
         row = next(row for row in own if not hinges or hinges[0] in (lines.a[row], lines.b[row]))
-        figure = max(figures, key=lambda f: (f.handed, len(f.place)), default=_seed(lines, row))
+        figure = max(
+            figures, key=lambda f: (f.handed, north_first and NORTH in f.turn, len(f.place)), default=_seed(lines, row)
+        )
         options = []
         for version in [figure] + [mirrored(figure)] * (not figure.handed):
             factor = 1 / (version.turn.get(NORTH, 1 + 0j) * (version.scale or 1.0))

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from typing import Any
 
+from ..formula_guard import unguarded
 from .units import DEGREE, GON, AngleUnit
 
 _TYPOGRAPHY = str.maketrans(
@@ -41,7 +42,7 @@ def parse_name(cell: Any) -> str:
         return ""
     if isinstance(cell, float):
         return "" if math.isnan(cell) else str(int(cell)) if cell.is_integer() else repr(float(cell))
-    text = str(cell)
+    text = unguarded(str(cell))
     if text.isascii():
         return text.strip()
     # An accent may be stored apart from its letter, and an East Asian keyboard types A1 in full width.

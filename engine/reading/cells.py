@@ -38,7 +38,7 @@ class Cells:
 
     def names(self, meaning: str) -> np.ndarray:
         cells = self.raw(meaning) if meaning in self else ()
-        if set(map(type, cells)) == {str} and "".join(cells).isascii():
+        if set(map(type, cells)) == {str} and (joined := "".join(cells)).isascii() and "'" not in joined:
             return np.array(list(map(str.strip, cells)), object)
         return self.each(meaning, parse_name, "", object)
 

@@ -319,3 +319,11 @@ def test_a_workbook_keeps_names_as_text(ending, formula, tmp_path):
     with zipfile.ZipFile(result["POINTS"]) as book:
         assert not any(formula.encode() in book.read(name) for name in book.namelist())
     assert set(FORMULAS[:-1]) < set(names_in(result["POINTS"]))
+
+
+@pytest.mark.parametrize("ending", ["csv", "ods", "xlsx"])
+def test_guarded_names_are_read_back_as_they_were(ending, tmp_path):
+    names = [*FORMULAS, "'t Hoekje"]
+    first = level(names, POINTS=tmp_path / f"points.{ending}", RESIDUALS=tmp_path / f"lines.{ending}")
+    second = run("adjustnetwork", STATIONS=first["POINTS"], OBSERVATIONS=first["RESIDUALS"])
+    assert list(second.by("POINTS")) == ["A", *names]

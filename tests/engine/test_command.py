@@ -169,3 +169,11 @@ def test_a_closed_pipe_is_a_message():
     closed = "import os; read, write = os.pipe(); os.close(read); os.dup2(write, 1)"
     done = command("adjust", "--quiet", *case_files("rovno_triangulation"), before=closed)
     assert done.returncode == 1 and done.stderr.decode().splitlines()[-1].startswith("Error: The points cannot be")
+
+
+def test_the_commands_own_tables_name_the_same_stations(capsys, tmp_path):
+    (tmp_path / "job.gkf").write_text(GAMA)
+    assert main(["adjust", str(tmp_path / "job.gkf"), "-o", str(tmp_path)]) == 0
+    (tmp_path / "more.csv").write_text("from,to,dh,sd\nA,=B1,1.001,2\n")
+    assert main(["adjust", *(str(tmp_path / name) for name in ("points.csv", "residuals.csv", "more.csv"))]) == 0
+    assert list(printed(capsys)) == ["A", "'=B1"]

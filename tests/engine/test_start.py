@@ -154,3 +154,23 @@ def test_known_coordinates_leave_out_what_cannot_be_placed():
     xyz = known_coordinates(network, Log())
     assert xyz[3, :2] == pytest.approx(truth[3, :2])
     assert np.isnan(xyz[4:]).all()
+
+
+@pytest.mark.parametrize("fixed", ["", "A"])
+def test_a_figure_is_turned_to_a_vector_that_shares_no_line_with_its_directions(fixed):
+    network, truth = build(POINTS, sights("direction:AB,AP,AC distance:AB,AP,AC de:BC dn:BC"), fixed)
+    xyz = starting_coordinates(prepare(network, False, Log()), Log())
+    assert (xyz - xyz[0])[:4, :2] == pytest.approx(truth[:4, :2], abs=1e-6)
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+def test_disabled_rows_choose_a_mirror_image_only_if_they_fit(wrong):
+    network, truth = build(POINTS, sights("distance:AP,BP,CP"), "ABC")
+    network = network.with_observations(value=network.observations.value + (0, 0, 150 * wrong)).without([2])
+    if wrong:
+        with pytest.raises(AmbiguityError):
+            adjust(network)
+    else:
+        log = Log()
+        assert adjust(network, log=log).solution.xyz[3, :2] == pytest.approx(truth[3, :2])
+        assert "These disabled ones agree with just one" in " ".join(log.warnings)

@@ -9,6 +9,7 @@ from support.corpus import corpus
 from support.faults import FAULTS, REAL_FILES, SURVEYS, TABLES, TRIANGLE, assert_points, stored_answer, truth_of
 from support.peers import assert_agrees, load_peer, points_of
 from trigpoint.engine.adjustment.settings import Blunders, Settings
+from trigpoint.engine.command import main
 from trigpoint.engine.errors import NetworkError
 from trigpoint.engine.formats.delimited import read_table
 from trigpoint.engine.formats.detect import read_survey
@@ -92,3 +93,11 @@ def test_parts_of_a_vector_and_a_height_difference_determine_a_station():
     value[3] = 10.0
     solution = adjust(network.with_observations(value=value).without([0])).solution
     assert solution.xyz[1] == pytest.approx([501000, 5500000, 110], abs=0.01)
+
+
+def test_the_command_leaves_out_or_refuses(capsys):
+    files = [str(FAULTS / "one-sight-target" / name) for name in ("stations.csv", "observations.csv")]
+    assert main(["adjust", *files]) == 0
+    assert capsys.readouterr().out.splitlines()[-1] == "TOWER,free" + "," * 15 + "undetermined"
+    assert main(["adjust", *files, "--undetermined", "refuse"]) == 1
+    assert "do not determine the position of 1 station: TOWER" in capsys.readouterr().err
