@@ -105,7 +105,7 @@ def _free_to_tilt(network: Network) -> np.ndarray:
 def with_idle_origins(network: Network, loose: np.ndarray) -> np.ndarray:
     """`loose`, and also what a prepared network without control would put on a datum that serves nobody."""
     reached, loose = involved(network), loose.copy()
-    if network.implied_datum[0] and _plan_is_idle(network, reached[:, 0] & ~loose[:, 0], loose[:, 0].any()):
+    if network.implied_datum[0] and _plan_is_idle(network, reached[:, 0] & ~loose[:, 0], bool(loose[:, 0].any())):
         loose[:, :2] = reached[:, :2]
     elif network.implied_datum[1] and _heights_are_idle(network, reached, loose):
         loose[:, 2] = reached[:, 2] & ~network.stations.undetermined[:, 2]

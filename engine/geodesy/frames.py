@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..log import Log
-from ..network.model import Frame, Stations
+from ..network.model import Frame, Role, Stations
 from ..network.units import LengthUnit, Units
 from .proj_thread import CrsFacts, crs_facts, from_geographic, to_geographic
 
@@ -42,6 +42,9 @@ def make_frame(crs: str, stations: Stations, units: Units, log: Log) -> Frame:
             names,
         )
     _warn_outside_area(facts, lonlat, stations.name[placed], log)
+    placeholder = ~stations.xyz[placed, :2].any(axis=1) & (stations.role[placed] == Role.FREE)  # at 0, 0
+    if not placeholder.all():
+        lonlat = lonlat[~placeholder]
     # The mean direction, which is right across the antimeridian too.
     centre = np.array([np.angle(np.exp(1j * lonlat[:, 0]).sum()), lonlat[:, 1].mean()])
     if facts.kind == "projected":

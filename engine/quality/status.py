@@ -5,6 +5,7 @@ size, sd / sqrt(r), are put on the rows whose redundancy r is all but zero, and 
 move a checked station by no more than its own sd, and an unchecked one by thirty times that or more.
 
 A station is doubtful if, without a suspect that is still in the solution, it would lie outside its confidence region.
+All are, where a gross misfit remains that no single suspect explains.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from .snooping import Suspect
 _BLIND = 1e-3  # a redundancy below which an error must be a hundred sds to show
 _MOVED = 10.0  # sds of the station
 _TRIALS = 3  # sets of random errors: one alone may happen to cancel
+_UNEXPLAINED = 10.0  # a sigma0 that no wrong choice of sds accounts for
 _MOST_SUSPECTS = 40  # each costs a solve
 
 
@@ -78,6 +80,9 @@ def _unchecked(solution: Solution, redundancy: np.ndarray, log: Log) -> np.ndarr
 def _doubtful(solution: Solution, reliability: Reliability, suspects: Sequence[Suspect], log: Log) -> np.ndarray:
     """(stations,). The regions are those that the solution would have without the suspect, which inflates them."""
     network = solution.network
+    without = np.array([suspect.sigma0_without for suspect in suspects] or [solution.sigma0])
+    if (without > _UNEXPLAINED).all():
+        return np.ones(len(network.stations), bool)
     named = list(dict.fromkeys(row for suspect in suspects for row in (suspect.row, *suspect.twins)))
     traced = [row for row in named[:_MOST_SUSPECTS] if not np.isnan(reliability.sd_blunder[row])]
     # A gross error can bend the network until no linear test holds, and a held row has none.
@@ -86,7 +91,7 @@ def _doubtful(solution: Solution, reliability: Reliability, suspects: Sequence[S
         return doubtful
     regions = np.nan_to_num(solution.point_covariances()) + 1e-12 * np.eye(3)
     if solution.a_posteriori:
-        regions *= np.fmax(np.fmin.reduce([suspect.sigma0_without for suspect in suspects]), 1.0) ** 2
+        regions *= np.fmax(np.fmin.reduce(without), 1.0) ** 2
     weights = np.linalg.inv(regions[:, :2, :2])
     for row in traced:
         log.tick()

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.cases import load_case
-from support.simulate import build, mesh, noisy, with_error, with_rough_positions
+from support.simulate import build, mesh, noisy, sights_of, with_error, with_rough_positions
 from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.approximate.start import known_coordinates, starting_coordinates
 from trigpoint.engine.errors import AmbiguityError, NetworkError
@@ -18,11 +18,6 @@ from trigpoint.engine.network.kinds import is_kind
 from trigpoint.engine.pipeline import adjust
 
 POINTS = {"A": (0, 0), "B": (400, 30), "C": (180, 520), "P": (150, 190), "Q": (310, 240), "R": (520, 330)}
-
-
-def sights(text):
-    """'direction:AB,AP distance:AP', with stations named by one letter."""
-    return [(part.split(":")[0], *ends) for part in text.split() for ends in part.split(":")[1].split(",")]
 
 
 def miss(network, truth):
@@ -55,7 +50,7 @@ CONSTRUCTIONS = {
 
 @pytest.mark.parametrize("name", CONSTRUCTIONS)
 def test_construction(name):
-    assert miss(*build(POINTS, sights(CONSTRUCTIONS[name]), "ABC")) < 1e-3
+    assert miss(*build(POINTS, sights_of(CONSTRUCTIONS[name]), "ABC")) < 1e-3
 
 
 SPATIAL = {"A": (0, 0, 10), "B": (90, 5, 14), "C": (40, 80, 3), "D": (30, 30, 60), "P": (45, 35, 25), "Q": (45, 35, 5)}
@@ -76,14 +71,14 @@ SPATIAL = {"A": (0, 0, 10), "B": (90, 5, 14), "C": (40, 80, 3), "D": (30, 30, 60
     ],
 )
 def test_spatial_construction(text):
-    assert miss(*build(SPATIAL, sights(text), "ABCD")) < 1e-3
+    assert miss(*build(SPATIAL, sights_of(text), "ABCD")) < 1e-3
 
 
 @pytest.mark.parametrize(
     "points, text", [(POINTS, "distance:AP,BP"), (POINTS, "distance:AP,BP,PQ,AQ,BQ"), (SPATIAL, "slope:AP,BP,CP")]
 )
 def test_mirror_image_is_said_and_a_rough_position_settles_it(points, text):
-    network, truth = build(points, sights(text), "ABC")
+    network, truth = build(points, sights_of(text), "ABC")
     with pytest.raises(AmbiguityError, match="mirror image.*rough position") as error:
         adjust(network)
     assert "P" in error.value.stations or "Q" in error.value.stations
@@ -150,7 +145,7 @@ def test_free_network_without_any_coordinates():
 
 
 def test_known_coordinates_leave_out_what_cannot_be_placed():
-    network, truth = build(POINTS, sights("direction:AB,AP,AQ distance:AP,BR"), "AB")
+    network, truth = build(POINTS, sights_of("direction:AB,AP,AQ distance:AP,BR"), "AB")
     xyz = known_coordinates(network, Log())
     assert xyz[3, :2] == pytest.approx(truth[3, :2])
     assert np.isnan(xyz[4:]).all()
@@ -158,14 +153,14 @@ def test_known_coordinates_leave_out_what_cannot_be_placed():
 
 @pytest.mark.parametrize("fixed", ["", "A"])
 def test_a_figure_is_turned_to_a_vector_that_shares_no_line_with_its_directions(fixed):
-    network, truth = build(POINTS, sights("direction:AB,AP,AC distance:AB,AP,AC de:BC dn:BC"), fixed)
+    network, truth = build(POINTS, sights_of("direction:AB,AP,AC distance:AB,AP,AC de:BC dn:BC"), fixed)
     xyz = starting_coordinates(prepare(network, False, Log()), Log())
     assert (xyz - xyz[0])[:4, :2] == pytest.approx(truth[:4, :2], abs=1e-6)
 
 
 @pytest.mark.parametrize("wrong", [False, True])
 def test_disabled_rows_choose_a_mirror_image_only_if_they_fit(wrong):
-    network, truth = build(POINTS, sights("distance:AP,BP,CP"), "ABC")
+    network, truth = build(POINTS, sights_of("distance:AP,BP,CP"), "ABC")
     network = network.with_observations(value=network.observations.value + (0, 0, 150 * wrong)).without([2])
     if wrong:
         with pytest.raises(AmbiguityError):

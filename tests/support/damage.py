@@ -36,7 +36,7 @@ _TO_GEOCENTRIC = Transformer.from_crs(CRS, "EPSG:4936", always_xy=True)
 _GEOCENTRIC = {name: np.array(_TO_GEOCENTRIC.transform(*point)) for name, point in POINTS.items()}
 
 
-def _value(kind, at, to, back):
+def true_value(kind, at, to, back):
     """For an adjustment without reduction. The site is on the central meridian, where true north is grid north."""
     if kind in ("dx", "dy", "dz"):
         return (_GEOCENTRIC[to] - _GEOCENTRIC[at])["xyz".index(kind[1])]
@@ -57,7 +57,7 @@ def sound_job(random):
         at, to, back = random.choice(names, 3, replace=False).tolist()
         for kind in SHOTS[random.choice(kinds)]:
             ends = {"from": at, "to": "" if kind in SHOTS[-1] else to, "back": back if kind == "angle" else ""}
-            value = _value(kind, at, to, back) + random.normal() * (3 / 3600 if kind in ANGLES else 0.003)
+            value = true_value(kind, at, to, back) + random.normal() * (3 / 3600 if kind in ANGLES else 0.003)
             rows.append(dict(type=kind, **ends, value=value, sd=3, set="", hi="", enabled="", held="", unknowns=""))
     return stations, rows
 

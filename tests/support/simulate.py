@@ -36,6 +36,12 @@ def build(points, sights, fixed=(), given=(), seed=None):
     return (network if seed is None else noisy(network, seed)), truth
 
 
+def sights_of(text):
+    """For `build`, from 'direction,distance:AB,AP dh:PQ', with stations named by one letter."""
+    parts = [part.split(":") for part in text.split()]
+    return [(kind, *ends) for kinds, lines in parts for ends in lines.split(",") for kind in kinds.split(",")]
+
+
 def noisy(network, seed, factor=1.0):
     o, pairs = network.observations, network.correlations
     noise = np.random.default_rng(seed).normal(size=len(o))

@@ -3,10 +3,11 @@
 import re
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.damage import CRS, as_table, damage, sound_job
+from support.damage import CRS, as_table, damage, sound_job, true_value
 from trigpoint.engine.adjustment.settings import Blunders, Settings, Undetermined
 from trigpoint.engine.adjustment.storage import load_solution, save_solution
 from trigpoint.engine.errors import TrigpointError
@@ -57,3 +58,26 @@ def run(seed, folder):
 @given(seed=st.integers(0, 10**6))
 def test_a_result_or_an_error_that_names_something(seed, tmp_path_factory):
     run(seed, tmp_path_factory.getbasetemp())
+
+
+def vectors(lines, **changes):
+    """A GNSS job from the fixed A1 and B2. `changes` give a line's rows another way round or another height."""
+    stations = sound_job(np.random.default_rng(0))[0][:2]
+    rows = [
+        {"type": kind, "from": at, "to": to, "value": true_value(kind, at, to, at), "sd": 5, "ht": 0}
+        for at, to in lines
+        for kind in ("dx", "dy", "dz")
+    ]
+    for row in rows[3:6]:
+        row.update(changes)
+    return read_network(as_table("stations", stations), [as_table("observations", rows)], None, Reading(crs=CRS))
+
+
+@pytest.mark.parametrize("blunders", Blunders)
+@pytest.mark.parametrize("changes", [{"ht": 10}, {"from": "Q4", "to": "P3"}])
+def test_a_loop_of_vectors_with_a_spur_and_a_gross_error_fails_its_test(changes, blunders):
+    log = Log()
+    network = vectors([("A1", "P3"), ("P3", "Q4"), ("Q4", "A1"), ("Q4", "R5")], **changes)
+    result = adjust(network, Settings(blunders=blunders), log)
+    assert sheets.summary_values(result)["VERDICT"] == "failed"
+    assert "P3 to Q4" in " ".join(log.warnings) or "Q4 to P3" in " ".join(log.warnings)

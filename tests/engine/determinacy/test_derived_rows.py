@@ -8,7 +8,7 @@ import pytest
 from support import oracle
 from support.monitoring import table_of
 from support.peers import points_of
-from support.simulate import build, with_error
+from support.simulate import build, sights_of, with_error
 from trigpoint.engine.adjustment.settings import Blunders, Settings
 from trigpoint.engine.geodesy.reduction import Mode, Reduction
 from trigpoint.engine.log import Log
@@ -28,11 +28,6 @@ LEVELLINGS = {
     "two zenith angles to a distance": "slope,zenith,zenith:SA,ST,UT,UB",
     "with levelling": "slope,zenith:SA,ST dh:TU,UB",
 }
-
-
-def sights_of(text):
-    parts = [part.split(":") for part in text.split()]
-    return [(kind, *ends) for kinds, lines in parts for ends in lines.split(",") for kind in kinds.split(",")]
 
 
 def levelling(text, positions=False):

@@ -8,13 +8,14 @@ import pytest
 from support import oracle
 from support.nudges import nudged_network
 from support.peers import points_of
-from support.simulate import build, mesh, with_error
+from support.simulate import build, mesh, sights_of, with_error
 from trigpoint.engine.adjustment.settings import Blunders, Settings, Undetermined
 from trigpoint.engine.errors import NetworkError
 from trigpoint.engine.geodesy.frames import make_frame
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.graph import reaching
-from trigpoint.engine.network.model import Role
+from trigpoint.engine.network.model import Role, make_stations
+from trigpoint.engine.network.units import Units
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.report.adjustment import adjustment_report
 from trigpoint.engine.report.sheets import residuals_sheet, summary_values
@@ -34,9 +35,7 @@ SPACE = "direction,slope,zenith:AB,AP,AQ,BA,BP,BQ,PA,PB,PQ"
 
 
 def job(text, fixed="AB", given="", heights=True, seed=1):
-    """From 'direction,distance:AB,AP dh:PQ', with stations named by one letter."""
-    parts = [part.split(":") for part in text.split()]
-    sights = [(kind, *ends) for kinds, lines in parts for ends in lines.split(",") for kind in kinds.split(",")]
+    sights = sights_of(text)
     named = {name: point for name, point in POINTS.items() if any(name in sight[1:] for sight in sights)}
     network, truth = build(named, sights, fixed, given, seed)
     if not heights:
@@ -262,3 +261,16 @@ def test_a_local_origin_is_not_reduced_to_the_grid_of_a_test_setup():
     frame = make_frame("EPSG:25832", placed.stations, network.units, Log())
     xyz = adjust(replace(placed, frame=frame)).solution.xyz
     assert np.hypot(*(xyz[1] - xyz[0])[:2]) == pytest.approx(np.hypot(*(truth[1] - truth[0])[:2]), abs=1e-6)
+
+
+def test_wrong_control_that_bends_the_network_leaves_no_station_checked():
+    network, _ = job(PLAN)
+    xyz = network.stations.xyz.copy()
+    xyz[1, 0] += 0.5
+    points = points_of(adjust(network.with_stations(xyz=xyz)))
+    assert [points[name]["adj_status"] for name in "PQ"] == ["doubtful", "doubtful"]
+
+
+def test_placeholders_do_not_move_the_projection_of_a_geographic_crs():
+    stations = make_stations(list("APQ"), [(9, 50), (0, 0), (0, 0)], role=[Role.FIXED, Role.FREE, Role.FREE])
+    assert "+lat_0=50.0 +lon_0=9.0" in make_frame("EPSG:4258", stations, Units(), Log()).grid
