@@ -29,12 +29,25 @@ _LEAST_SCATTER = 0.1  # metres
 _STAFF = 1.0, 0.05 * DEGREE  # zenith angles to target heights so far apart, and differing so much, measure a range
 
 
-def has_dangling_station(network: Network) -> bool:
-    """Whether a station hangs on one line that lacks a bearing or a length. It is a quick sign of something loose."""
-    return bool(_dangling(network).any())
+def may_be_loose(network: Network) -> bool:
+    """A quick look for the signs of a loose part that the estimator might not refuse, or only after long trials."""
+    return bool(_dangling(network).any()) or _has_half_shots(network)
+
+
+def _has_half_shots(network: Network) -> bool:
+    """Whether a line has zenith angles but no length, or the reverse. Parallax could then pass for what it lacks."""
+    o = network.observations
+    zeniths, slopes, distances = (
+        line_keys(network, o.at[rows], o.to[rows])
+        for rows in (o.enabled & is_kind(o.kind, kind) for kind in ("zenith", "slope", "distance"))
+    )
+    if np.array_equal(zeniths, slopes):
+        return False
+    return not (np.isin(zeniths, np.append(slopes, distances)).all() and np.isin(slopes, zeniths).all())
 
 
 def _dangling(network: Network) -> np.ndarray:
+    """The stations that hang on one line which lacks a bearing or a length."""
     o = network.observations
     polar = touched(network, o.enabled & GIVES_BEARING[o.kind]) & touched(network, o.enabled & GIVES_LENGTH[o.kind])
     doubtful = involved(network)[:, 0] & ~polar & np.isin(network.stations.role, (Role.FREE, Role.DATUM))

@@ -21,7 +21,7 @@ from ..network.graph import involved
 from ..network.kinds import IN_PLAN
 from ..network.model import Network, Role, Use
 from .leaving import leave_out_heights, leave_out_positions
-from .loose import find_loose, has_dangling_station, with_idle_origins
+from .loose import find_loose, may_be_loose, with_idle_origins
 from .messages import tell_what_is_left_out
 from .plumb import with_plumb_lines
 
@@ -40,7 +40,7 @@ def solve_determined(
     if settings.undetermined == Undetermined.REFUSE:
         return (whole, *solve(whole, settings, log))
     network, search = whole, log.part(0, 0.1)
-    if has_dangling_station(whole):
+    if may_be_loose(whole):
         smaller = _without_loose(whole, settings, search)
         network = smaller if _is_worth_solving(smaller, settings) else whole
     causes: list[TrigpointError] = []  # failures whose own stations were left out

@@ -152,6 +152,14 @@ def test_a_reference_object_joins_two_setups_on_one_station():
     assert_near(result, truth)
 
 
+def test_instrument_heights_are_no_base_for_a_missing_distance():
+    """The reciprocal sights are not parallel, so they meet, but a few centimetres of base measure nothing."""
+    network, truth = job(f"{SPACE} direction,zenith:PX,XP direction,slope,zenith:XY")
+    result = adjust(network)
+    assert (left_out(result, 0), left_out(result, 2)) == ("XY", "XY")
+    assert_near(result, truth)
+
+
 def test_zenith_angles_to_two_places_on_a_staff_measure_the_range():
     network, truth = job(f"{SPACE} direction,zenith:AX zenith:AX", seed=None)
     o = network.observations
