@@ -64,10 +64,10 @@ def _unchecked(solution: Solution, redundancy: np.ndarray, log: Log) -> np.ndarr
     if not blind.any():
         return np.zeros_like(solution.adjusted)
     sizes = np.where(blind, solution.weighting.sd / np.sqrt(np.maximum(redundancy[rows], UNCHECKED)), 0.0)
-    random, moves = np.random.default_rng(0), []
+    generator, moves = np.random.default_rng(0), []
     for _ in range(_TRIALS):
         log.tick()
-        errors = sizes * random.uniform(1, 2, rows.size) * random.choice((-1, 1), rows.size)
+        errors = sizes * generator.uniform(1, 2, rows.size) * generator.choice((-1, 1), rows.size)
         moves.append(solution.unknowns.moves(absorbed(solution, errors)[1]))
     variances = solution.covariance.entries(solution.unknowns.coordinate, solution.unknowns.coordinate)
     variances[:, :2] = variances[:, :2].sum(axis=1, keepdims=True)
