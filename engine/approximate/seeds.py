@@ -17,9 +17,10 @@ from ..network.graph import involved, reaching
 from ..network.kinds import is_kind
 from ..network.model import Network
 from ..ties import first_largest
+from .cluster import Cluster, make_cluster
 from .figures import Figure
 from .lines import Lines
-from .trial import Cluster, is_determined, make_cluster, random_fits
+from .trial import is_determined, random_fits
 
 _SETUPS_IN_SPACE, _SETUPS_IN_PLAN = 3, 5  # fewer have a shape too, but often two
 _STARTS = 60
