@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from support.cases import load_case
@@ -110,6 +110,7 @@ def test_large_networks_between_distant_control(kinds):
 
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.floats(0.35, 0.8))
+@example(873461, 0.359375)
 def test_sparse_observing_ends_at_the_truth(seed, share):
     """Whatever is left of a network: the right answer or a refusal, never another answer."""
     network, truth = mesh(12, ("direction", "distance"), seed % 50)
