@@ -60,7 +60,8 @@ def _folds(cluster: Cluster, xyz: np.ndarray) -> Iterator[tuple[np.ndarray, int,
     for a, b in combinations(np.flatnonzero(joined[sought].any(axis=0)), 2):
         inner = sought.copy()
         inner[[a, b]] = False
-        label = components(*np.nonzero(joined & inner & inner[:, None]), count)
+        here, there = np.nonzero(joined & inner & inner[:, None])
+        label = components(here, there, count)
         for which in np.unique(label[inner]):
             part = label == which
             if part.sum() > 1 and np.flatnonzero(joined[part].any(axis=0) & ~part).tolist() == [a, b]:

@@ -4,15 +4,19 @@ import json
 import re
 
 import pytest
+from qgis.core import Qgis
 
 from support.broken_libraries import break_library
 from support.jobs import SAMPLES, algorithms
 
+FAULTS = {"numpy": "no name", "scipy": "other NumPy", "pyproj": "removed name", "shapely": "shared library"}
+if Qgis.QGIS_VERSION_INT >= 34400:
+    # It imports Shapely, and with it NumPy, before any plugin. It turns Python off unless Shapely is just not found.
+    del FAULTS["numpy"]
+    FAULTS["shapely"] = "missing dependency"
 
-@pytest.mark.parametrize(
-    ("library", "fault"),
-    [("numpy", "no name"), ("scipy", "other NumPy"), ("pyproj", "removed name"), ("shapely", "shared library")],
-)
+
+@pytest.mark.parametrize(("library", "fault"), FAULTS.items())
 def test_algorithms_and_models_give_the_loaders_message_and_the_remedy(library, fault, installed, tmp_path):
     words = break_library(tmp_path / "broken", library, fault)
     profile = installed(PYTHONPATH=str(tmp_path / "broken"))

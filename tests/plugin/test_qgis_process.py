@@ -4,7 +4,9 @@ import json
 import math
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -49,6 +51,7 @@ def test_without_a_library_the_plugin_loads_and_says_what_to_install(library, in
     # Planning round obstacles needs all three.
     obstacles = SAMPLES / "parcels" / "buildings.geojson"
     job = {"STATIONS": SAMPLES / "design" / "stations.csv", "CRS": "EPSG:25832", "OBSTACLES": obstacles}
-    with pytest.raises(RuntimeError, match=f"sudo apt install python3-{library}") as failure:
+    remedy = "conda install " if (Path(sys.prefix) / "conda-meta").is_dir() else "sudo apt install python3-"
+    with pytest.raises(RuntimeError, match=remedy + library) as failure:
         profile.run("planobservations", {**job, "REPORT": tmp_path / "plan.html"})
     assert "Traceback" not in str(failure.value)
