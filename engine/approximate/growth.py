@@ -6,7 +6,8 @@ from cmath import phase
 from collections import deque
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import combinations, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ Task = int  # a station, or ~index of a figure
 _LOOK = 12  # steps taken to see what a choice leads to
 _DEPTHS = (0, 2, 5, 9)
 _HOPELESS = 1e4
+_ORDINARY = 2.0  # sds: the misfit that a rightly placed station may bring
+
+
+class Outlook(NamedTuple):
+    """What a choice at a fork leads to."""
+
+    cost: float  # the sum of the misfits, in sds
+    stations: int  # how many were placed on the way
 
 
 class Sights:
@@ -202,28 +211,32 @@ def _decide(growth: Growth, task: Task, options: list[Figure], depth: int) -> Fi
         first, second = (sum(abs(option.place[s] - growth.hints[s]) for s in hinted) for option in options)
         if min(first, second) < 0.7 * max(first, second):
             return options[second < first]
-    first, second = (_outlook(growth, task, option, depth, []) for option in options)
-    return options[second < first] if clearly_better(min(first, second), max(first, second)) else None
+    outlooks = [_outlook(growth, task, option, depth, []) for option in options]
+    best, other = sorted(outlooks)
+    # A choice that leads nowhere gathers no misfit, which is no merit.
+    spared = _ORDINARY * max(other.stations - best.stations, 0)
+    return options[outlooks.index(best)] if clearly_better(best.cost + spared, other.cost) else None
 
 
-def _outlook(growth: Growth, task: Task, option: Figure, depth: int, forks: list[Task]) -> float:
+def _outlook(growth: Growth, task: Task, option: Figure, depth: int, forks: list[Task]) -> Outlook:
     """The least misfit that follows from this choice, through so many further forks. The figure is left as it was."""
     figure = growth.figure
     marks, scale = [(part, len(part)) for part in (figure.place, figure.turn, growth.laid)], figure.scale
     quiet = replace(growth, log=Log())
     forks = list(dict.fromkeys(forks + _advance(quiet, add(growth, option, task), _LOOK)))
-    cost = _misfit(growth, list(islice(reversed(figure.place), len(figure.place) - marks[0][1])))
+    fresh = list(islice(reversed(figure.place), len(figure.place) - marks[0][1]))
+    cost, ahead = _misfit(growth, fresh) + _gaps(growth, set(fresh)), Outlook(0.0, 0)
     while depth and forks and cost < _HOPELESS:
         fork = forks.pop(0)
         options = alternatives(growth, fork)
         if options:
-            cost += min(_outlook(growth, fork, choice, depth - 1, forks) for choice in options)
+            ahead = min(_outlook(growth, fork, choice, depth - 1, forks) for choice in options)
             break
     for part, size in marks:
         while len(part) > size:
             part.popitem()
     figure.scale = scale
-    return cost
+    return Outlook(cost + ahead.cost, len(fresh) + ahead.stations)
 
 
 def _misfit(growth: Growth, stations: list[int]) -> float:
@@ -240,4 +253,18 @@ def _misfit(growth: Growth, stations: list[int]) -> float:
                     cost += abs(phase(sight / (direction * figure.turn[bundle]))) / SD_BEARING
         if station in growth.hints:
             cost += 1000 * max(0.0, abs(here - growth.hints[station]) / (shortest or 1.0) - 0.3)
+    return cost
+
+
+def _gaps(growth: Growth, fresh: set[int]) -> float:
+    """In sds, by how much pairs of lengths fail to meet at the stations that lie just beyond the `fresh` ones."""
+    place, scale, cost = growth.figure.place, growth.figure.scale, 0.0
+    if not scale:
+        return cost
+    for station in sorted({sight[0] for one in fresh for sight in growth.sights.at(one) if sight[0] not in place}):
+        lengths = (sight[:3] for sight in growth.sights.at(station) if sight[1] and sight[0] in place)
+        for (a, to_a, sd_a), (b, to_b, sd_b) in combinations(islice(lengths, 7), 2):
+            if a in fresh or b in fresh:
+                base = abs(place[a] - place[b]) / scale
+                cost += max(base - to_a - to_b, abs(to_a - to_b) - base, 0.0) / (sd_a + sd_b)
     return cost

@@ -8,7 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from support.cases import load_case
-from support.simulate import build, mesh, noisy, sights_of, with_error, with_rough_positions
+from support.simulate import build, mesh, noisy, sights_of, thinned, with_error, with_rough_positions
 from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.approximate.start import known_coordinates, starting_coordinates
 from trigpoint.engine.errors import AmbiguityError, NetworkError
@@ -122,6 +122,15 @@ def test_sparse_observing_ends_at_the_truth(seed, share):
     errors = np.hypot(*(result.solution.xyz - truth)[:, :2].T)
     sizes = result.ellipses.major / result.solution.variance_factor**0.5
     assert not (errors > 6 * sizes + 1e-6).any()
+
+
+@pytest.mark.parametrize("job", [(500081, ("direction", "distance"), 0.3, 0.45), (996, ("distance",), 0.45, 0.8)])
+def test_a_mirror_image_does_not_win_by_leading_nowhere(job):
+    network, truth = thinned(*job)
+    solution = adjust(network).solution
+    placed = solution.adjusted[:, 0]
+    assert placed.sum() > 5
+    assert np.abs(solution.xyz - truth)[placed, :2].max() < 0.5
 
 
 @pytest.mark.parametrize("kind, size", [("direction", math.pi), ("direction", 0.3), ("distance", 100.0)])

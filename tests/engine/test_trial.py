@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.simulate import build, mesh, noisy, sights_of
+from support.simulate import build, sights_of, thinned
 from trigpoint.engine.approximate.cluster import fit_from, make_cluster
 from trigpoint.engine.approximate.variations import variations
 from trigpoint.engine.log import Log
@@ -32,14 +32,6 @@ def test_a_second_solution_is_reached_from_the_first(text):
     places = dict(zip(POINTS, np.where(np.isnan(second), truth, second)[:, :2].tolist()))
     seen_there = build(places, sights_of(text), "ABC")[0].observations.value
     assert seen_there == pytest.approx(network.observations.value, abs=1e-4)
-
-
-def thinned(seed, kinds, least, most):
-    """A mesh that keeps a share of its rows, between `least` and `most`."""
-    random = np.random.default_rng(seed)
-    count, share = int(random.choice([9, 12, 12, 16])), random.uniform(least, most)
-    network, truth = mesh(count, kinds, seed % 50, spatial="zenith" in kinds)
-    return noisy(network.without(random.random(len(network.observations)) > share), seed), truth
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,14 @@ def mesh(count, kinds, seed, fixed=3, spatial=False, both_ways=True):
     return build(points, sights, [f"P{i}" for i in corners[:fixed]])
 
 
+def thinned(seed, kinds, least, most):
+    """A mesh that keeps a share of its rows, between `least` and `most`."""
+    random = np.random.default_rng(seed)
+    count, share = int(random.choice([9, 12, 12, 16])), random.uniform(least, most)
+    network, truth = mesh(count, kinds, seed % 50, spatial="zenith" in kinds)
+    return noisy(network.without(random.random(len(network.observations)) > share), seed), truth
+
+
 def with_rough_positions(network, truth, error=0.05, role=None, seed=0):
     xyz = network.stations.xyz
     rough = truth + np.random.default_rng(seed).normal(0, error, truth.shape)
