@@ -6,7 +6,7 @@ from cmath import phase
 from collections import deque
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import combinations, islice
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +14,14 @@ import numpy as np
 from ..log import Log
 from .figures import Figure, lay_onto
 from .lines import Lines
-from .loci import SD_BEARING, Circle, Locus, Rank, Ray, View, clearly_better, locate, rough
+from .loci import SD_BEARING, Circle, Locus, Rank, Ray, View, clearly_better, gap, locate, rough
 
 Sight = tuple[int, float, float, int, complex]  # the other station, length, its sd, bundle, direction
 Task = int  # a station, or ~index of a figure
 _LOOK = 12  # steps taken to see what a choice leads to
 _DEPTHS = (0, 2, 5, 9)
 _HOPELESS = 1e4
-_ORDINARY = 2.0  # sds: the misfit that a rightly placed station may bring
+_ORDINARY = 100.0  # sds: the misfit that a rightly placed station may bring, through weak intersections before it
 
 
 class Outlook(NamedTuple):
@@ -183,9 +183,17 @@ def _propose(growth: Growth, task: Task) -> tuple[Rank, list[Figure]] | None:
         return None if ~task in growth.laid else lay_onto(growth.parts[~task], figure)
     if task in figure.place or task not in growth.wanted:
         return None
+    loci = _loci(growth, task)
+    found = locate(loci) if len(loci) > 1 else None
+    return (found[0], [Figure({task: place}) for place in found[1]]) if found else None
+
+
+def _loci(growth: Growth, station: int) -> list[Locus]:
+    """The lines of position that the stations of the figure give it."""
+    figure = growth.figure
     loci: list[Locus] = []
     seen: dict[int, list[tuple[complex, complex]]] = {}
-    for other, length, sd, bundle, direction in growth.sights.at(task):
+    for other, length, sd, bundle, direction in growth.sights.at(station):
         origin = figure.place.get(other)
         if origin is None:
             continue
@@ -198,8 +206,7 @@ def _propose(growth: Growth, task: Task) -> tuple[Rank, list[Figure]] | None:
     for targets in seen.values():
         pairs = zip(targets, targets[1:] + targets[:1] * (len(targets) > 3))
         loci += [View(first, second, way / back) for (first, back), (second, way) in pairs]
-    found = locate(loci) if len(loci) > 1 else None
-    return (found[0], [Figure({task: place}) for place in found[1]]) if found else None
+    return loci
 
 
 def _decide(growth: Growth, task: Task, options: list[Figure], depth: int) -> Figure | None:
@@ -225,7 +232,7 @@ def _outlook(growth: Growth, task: Task, option: Figure, depth: int, forks: list
     quiet = replace(growth, log=Log())
     forks = list(dict.fromkeys(forks + _advance(quiet, add(growth, option, task), _LOOK)))
     fresh = list(islice(reversed(figure.place), len(figure.place) - marks[0][1]))
-    cost, ahead = _misfit(growth, fresh) + _gaps(growth, set(fresh)), Outlook(0.0, 0)
+    cost, ahead = _misfit(growth, fresh) + _gaps(growth, fresh), Outlook(0.0, 0)
     while depth and forks and cost < _HOPELESS:
         fork = forks.pop(0)
         options = alternatives(growth, fork)
@@ -256,15 +263,7 @@ def _misfit(growth: Growth, stations: list[int]) -> float:
     return cost
 
 
-def _gaps(growth: Growth, fresh: set[int]) -> float:
-    """In sds, by how much pairs of lengths fail to meet at the stations that lie just beyond the `fresh` ones."""
-    place, scale, cost = growth.figure.place, growth.figure.scale, 0.0
-    if not scale:
-        return cost
-    for station in sorted({sight[0] for one in fresh for sight in growth.sights.at(one) if sight[0] not in place}):
-        lengths = (sight[:3] for sight in growth.sights.at(station) if sight[1] and sight[0] in place)
-        for (a, to_a, sd_a), (b, to_b, sd_b) in combinations(islice(lengths, 7), 2):
-            if a in fresh or b in fresh:
-                base = abs(place[a] - place[b]) / scale
-                cost += max(base - to_a - to_b, abs(to_a - to_b) - base, 0.0) / (sd_a + sd_b)
-    return cost
+def _gaps(growth: Growth, fresh: list[int]) -> float:
+    """In sds, by how much the loci fail to meet at the stations that lie just beyond the `fresh` ones."""
+    beyond = {sight[0] for one in fresh for sight in growth.sights.at(one) if sight[0] not in growth.figure.place}
+    return sum(gap(_loci(growth, station)) for station in sorted(beyond))

@@ -97,6 +97,18 @@ def locate(loci: Sequence[Locus]) -> tuple[Rank, list[complex]] | None:
     return Rank.DOUBTFUL if strength <= _STRONG else Rank.CHECKED if len(loci) > 2 else Rank.SOUND, fitting[:1]
 
 
+def gap(loci: Sequence[Locus]) -> float:
+    """In sds, the misfit that remains where the loci come closest to meeting.
+
+    Zero without a measured length: angles alone may also miss each other because they cross badly.
+    """
+    if not any(isinstance(locus, Circle) for locus in loci):
+        return 0.0
+    pairs = combinations([_shape(locus) for locus in loci[:_MOST]], 2)
+    places = (place for pair in pairs for place in _intersections(*pair) if _errors(loci, place))
+    return min((_cost(loci, place) for place in places), default=0.0)
+
+
 def _shape(locus: Locus) -> Ray | Circle:
     if not isinstance(locus, View):
         return locus

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..adjustment.estimator import longest_sights
 from ..errors import AmbiguityError, UndeterminedError, counted, listing
 from ..geodesy.frames import to_layer
 from ..geodesy.reduction import Reduction, mean_height
@@ -48,6 +49,30 @@ def starting_coordinates(
     if lacking.any():
         log.info(f"Starting coordinates were computed for {counted(int(lacking.any(axis=1).sum()), 'station')}.")
     return xyz
+
+
+def confirm_start(network: Network, start: np.ndarray, adjusted: np.ndarray, log: Log) -> None:
+    """Raises AmbiguityError if other places fit as well as the `adjusted` ones, which lie far from a computed `start`.
+
+    A construction that went astray has shown nothing about mirror images, so a trial seeks them.
+    """
+    needed = involved(network)
+    computed = needed[:, 0] & np.isnan(_given(network)[:, 0])
+    moved = np.where(computed, np.hypot(*(adjusted - start)[:, :2].T), 0.0)
+    if not (moved > 1).any():
+        return
+    far = moved > 0.5 * longest_sights(network, adjusted, np.flatnonzero(network.observations.enabled))
+    if not far.any():
+        return
+    label = _clusters(network, computed)
+    doubted = computed & np.isin(label, label[far])
+    if np.bincount(label[doubted]).max() <= MOST_STATIONS:
+        _by_trial(network, needed, np.where(np.outer(doubted, (True, True, False)), np.nan, adjusted), log)
+    else:
+        log.warn(
+            f"The starting coordinates that were computed for {listing(network.names(far))} proved far off. Other "
+            "places may fit as well as the adjusted ones: compare them with your sketch, or give rough positions."
+        )
 
 
 def known_coordinates(network: Network, log: Log, reduction: Reduction = _AUTOMATIC) -> np.ndarray:

@@ -11,7 +11,7 @@ from ..adjustment.estimator import estimate, evaluate, longest_sights
 from ..adjustment.settings import Blunders, Settings
 from ..adjustment.solution import Solution
 from ..approximate.mirrors import start_with_disabled_rows
-from ..approximate.start import starting_coordinates
+from ..approximate.start import confirm_start, starting_coordinates
 from ..determinacy.leaving import without_unreached
 from ..errors import AmbiguityError, ConvergenceError, NetworkError, TrigpointError, listing
 from ..log import Log
@@ -35,6 +35,8 @@ def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Soluti
     solution = _without_placeholders(solution, log)
     if solution.sigma0 > 5:
         solution = _afresh(network, settings, solution.pvv, log) or solution
+    else:
+        confirm_start(network, start, solution.state.xyz, log)
     if solution.sigma0 > 30 or is_gross(solution):
         advice = other_reading(given, network, settings, solution, log)
         if advice:

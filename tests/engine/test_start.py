@@ -1,6 +1,7 @@
 """Starting coordinates: each construction, mirror images, and gross errors that must not spoil them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,11 +11,13 @@ from hypothesis import strategies as st
 from support.cases import load_case
 from support.simulate import build, mesh, noisy, sights_of, thinned, with_error, with_rough_positions
 from trigpoint.engine.adjustment.control import prepare
+from trigpoint.engine.adjustment.settings import Settings, Undetermined
 from trigpoint.engine.approximate.start import known_coordinates, starting_coordinates
 from trigpoint.engine.errors import AmbiguityError, NetworkError
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.graph import involved
 from trigpoint.engine.network.kinds import is_kind
+from trigpoint.engine.network.model import take
 from trigpoint.engine.pipeline import adjust
 
 POINTS = {"A": (0, 0), "B": (400, 30), "C": (180, 520), "P": (150, 190), "Q": (310, 240), "R": (520, 330)}
@@ -124,13 +127,27 @@ def test_sparse_observing_ends_at_the_truth(seed, share):
     assert not (errors > 6 * sizes + 1e-6).any()
 
 
-@pytest.mark.parametrize("job", [(500081, ("direction", "distance"), 0.3, 0.45), (996, ("distance",), 0.45, 0.8)])
+@pytest.mark.parametrize(
+    "job",
+    [
+        (500081, ("direction", "distance"), 0.3, 0.45),
+        (996, ("distance",), 0.45, 0.8),
+        (701089, ("angle", "distance"), 0.3, 0.55),
+    ],
+)
 def test_a_mirror_image_does_not_win_by_leading_nowhere(job):
     network, truth = thinned(*job)
     solution = adjust(network).solution
     placed = solution.adjusted[:, 0]
     assert placed.sum() > 5
     assert np.abs(solution.xyz - truth)[placed, :2].max() < 0.5
+
+
+def test_a_solution_that_is_reached_from_a_wrong_start_is_not_taken_for_the_only_one():
+    network, _ = thinned(602250, ("azimuth", "distance"), 0.22, 0.4)
+    network = replace(network, observations=take(network.observations, network.observations.enabled))
+    with pytest.raises(AmbiguityError):
+        adjust(network, Settings(undetermined=Undetermined.REFUSE))
 
 
 @pytest.mark.parametrize("kind, size", [("direction", math.pi), ("direction", 0.3), ("distance", 100.0)])
