@@ -15,11 +15,11 @@ from ..engine.adjustment.storage import load_solution, solution_bytes
 from ..engine.errors import listing
 from ..engine.log import Log
 from ..engine.network.fields import STATION_FIELDS, match_fields
+from ..engine.outputs import adjustment as sheets
+from ..engine.outputs.verdict import precision_basis, verdict_of
 from ..engine.pipeline import Result
-from ..engine.report import sheets
 from ..engine.report.adjustment import adjustment_report
 from ..engine.report.html import Html
-from ..engine.report.verdict import precision_basis, verdict_of
 from . import parameters as p
 from .layers import styles
 from .layers.features import LINES, POINTS, POLYGONS, crs_of
@@ -107,7 +107,9 @@ def write_results(
         sheet = sheets.residuals_sheet(result)
         name = "Planned observations" if solution.is_design else ""
         style = styles.planned_style if solution.is_design else styles.residuals_style
-        outputs.layer("RESIDUALS", sheet.columns, sheet.geometry, LINES, crs, style, name, None, log.part(0, 0.5))
+        outputs.layer(
+            "RESIDUALS", sheet.columns, sheet.geometry, LINES, crs, style, name, sheet.types, log.part(0, 0.5)
+        )
     for output, make, style, name, part in (
         ("RELATIVE_ELLIPSES", sheets.relative_sheet, styles.relative_style, "Relative ellipses", log.part(0.5, 0.7)),
         ("ELLIPSES", sheets.ellipses_sheet, styles.ellipses_style, "Error ellipses", log.part(0.7, 0.8)),

@@ -25,12 +25,12 @@ from .log import Log
 from .network.model import Network
 from .network.units import MM, AngleUnit, LengthUnit, Units
 from .network.weights import Instrument
+from .outputs import adjustment as sheets
+from .outputs.csv_file import csv_text
+from .outputs.verdict import precision_basis, verdict_of
 from .pipeline import Result, adjust
 from .reading.network import Reading, read_network
-from .report import sheets
 from .report.adjustment import adjustment_report
-from .report.csv_file import csv_text
-from .report.verdict import precision_basis, verdict_of
 
 _LARGEST = 40_000  # more than any height in feet, and than any sensible standard deviation
 

@@ -15,8 +15,9 @@ from .formats.survey import Survey, as_tables
 from .geodesy.frames import make_frame, to_layer
 from .geodesy.reduction import Mode, Reduction
 from .log import Log
+from .network.faces import first_face_zenith
 from .network.graph import pieces
-from .network.kinds import CODE, IN_PLAN, KINDS, Space, in_space, is_kind
+from .network.kinds import CODE, KINDS, USES_POSITION, Space, in_space, is_kind
 from .network.model import Network, Role, make_stations
 from .network.units import Units
 from .reading.network import Reading, read_network
@@ -49,7 +50,7 @@ def computed_places(survey: Survey, name: str, log: Log) -> Places:
     """
     given = given_places(survey)
     sighted = {
-        end: None for row in survey.observations if IN_PLAN[CODE[row.type]] for end in (row.at, row.to, row.back)
+        end: None for row in survey.observations if USES_POSITION[CODE[row.type]] for end in (row.at, row.to, row.back)
     }
     wanted = [end for end in sighted if end and end not in given]
     found: Places = {}
@@ -79,8 +80,8 @@ def computed_places(survey: Survey, name: str, log: Log) -> Places:
 
 def _construct(network: Network, log: Log) -> np.ndarray:
     o, xyz = network.observations, network.stations.xyz
-    value = np.where(is_kind(o.kind, "zenith"), np.minimum(o.value, math.tau - o.value), o.value)
-    measured = ~np.isnan(value) & (bool(network.frame.grid) | ~in_space(o.kind, Space.GEOCENTRIC))
+    value = np.where(is_kind(o.kind, "zenith"), first_face_zenith(np.nan_to_num(o.value)), o.value)
+    measured = ~np.isnan(o.value) & (bool(network.frame.grid) | ~in_space(o.kind, Space.GEOCENTRIC))
     # Disabled rows are drawn too, but only place what the others leave.
     for usable in (measured & o.enabled, measured)[: 1 + bool((measured & ~o.enabled).any())]:
         if usable.any():
@@ -89,7 +90,7 @@ def _construct(network: Network, log: Log) -> np.ndarray:
             xyz = known_coordinates(replace(network, stations=held).with_observations(value=value, enabled=usable), log)
     anchored = ~np.isnan(network.stations.xyz[:, 0])
     anchored[o.at[is_kind(o.kind, "east", "north")]] = True
-    piece = pieces(network, IN_PLAN[o.kind])
+    piece = pieces(network, USES_POSITION[o.kind])
     # A part that is not tied to the coordinates would be drawn at the origin, far from the rest.
     return np.where((np.isin(piece, piece[anchored]) | ~anchored.any())[:, None], xyz[:, :2], np.nan)
 

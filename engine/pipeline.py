@@ -10,7 +10,7 @@ from .adjustment.control import prepare
 from .adjustment.estimator import estimate, evaluate
 from .adjustment.settings import Blunders, Settings
 from .adjustment.solution import Solution
-from .approximate.start import starting_coordinates
+from .approximate.start import approximate_coordinates
 from .determinacy.stage import solve_determined
 from .errors import InputError, counted, listing
 from .geodesy.reduction import describe_reduction
@@ -112,7 +112,7 @@ def preanalyse(network: Network, settings: Settings | None = None, log: Log | No
     network = prepare(network, settings.free, log)
     o, xyz, needed = network.observations, network.stations.xyz, involved(network)
     if (needed & np.isnan(xyz)).any() and not np.isnan(o.value[o.enabled]).any():
-        xyz = starting_coordinates(network, log.part(0, 0.2), settings.reduction)
+        xyz = approximate_coordinates(network, log.part(0, 0.2), settings.reduction)
     undrawn = np.flatnonzero(needed[:, 0] & np.isnan(xyz[:, 0]))
     if undrawn.size:
         names = network.names(undrawn)

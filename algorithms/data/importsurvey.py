@@ -38,7 +38,7 @@ _TYPES = {
     **dict.fromkeys(("value", "sd", "hi", "ht", "length", "rho", "recorded"), float),
     "held": bool,
     "enabled": bool,
-    "line": int,
+    **dict.fromkeys(("line", "setup", "shot"), int),
 }
 
 

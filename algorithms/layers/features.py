@@ -34,12 +34,15 @@ def column_type(column: Sequence[Any]) -> type:
     return first if first in _TYPES else str
 
 
-def cells(column: Any) -> list[Any]:
-    """Python's own values, with None for what is not determined."""
+def cells(column: Any, whole: bool = False) -> list[Any]:
+    """Returns Python's own values, with None for what is not determined. With `whole`, floats become integers."""
     kind = getattr(getattr(column, "dtype", None), "kind", "O")
     if kind == "f":
+        known = abs(column) < math.inf
         values = column.astype(object)
-        values[~(abs(column) < math.inf)] = None
+        if whole:
+            values[known] = column[known].astype("i8").tolist()
+        values[~known] = None
         return values.tolist()
     if kind != "O":
         return column.tolist()

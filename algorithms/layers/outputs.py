@@ -132,9 +132,9 @@ class Outputs:
         """
         if not self.wanted(name):
             return
-        fields = QgsFields()
+        fields, types = QgsFields(), types or {}
         for field, column in columns.items():
-            given = (types or {}).get(field) or column_type(column)
+            given = types.get(field) or column_type(column)
             fields.append(given if isinstance(given, QgsField) else make_field(field, given))
         count = len(next(iter(columns.values())))
         if kind == POINTS and coordinates is not None and coordinates.shape[1] == 3:
@@ -144,7 +144,8 @@ class Outputs:
             for start in range(0, count, BATCH):
                 span = slice(start, start + BATCH)
                 shapes = repeat(None) if coordinates is None else geometries(coordinates[span], kind)
-                for row, shape in zip(zip(*(cells(column[span]) for column in columns.values())), shapes):
+                values = [cells(column[span], types.get(field) is int) for field, column in columns.items()]
+                for row, shape in zip(zip(*values), shapes):
                     feature = QgsFeature(fields)
                     feature.setAttributes(list(row))
                     if shape is not None:

@@ -10,7 +10,7 @@ from ..errors import InputError, UndeterminedError, listing
 from ..log import Log
 from ..network.faces import in_first_face
 from ..network.graph import involved, pieces, sighted_for_height
-from ..network.kinds import CODE, ENDS, IN_HEIGHT, IN_PLAN
+from ..network.kinds import CODE, ENDS, USES_HEIGHT, USES_POSITION
 from ..network.model import Network, Role, Use, join, make_observations
 
 CONTROL_GROUP = "control"
@@ -69,7 +69,7 @@ def _settle_roles(
     if free:
         role[control & given] = Role.DATUM
     role[(role == Role.DATUM) & ~given & reached] = Role.FREE  # a shift from nowhere means nothing
-    rows = o.enabled & (IN_HEIGHT if axis else IN_PLAN)[o.kind]
+    rows = o.enabled & (USES_HEIGHT if axis else USES_POSITION)[o.kind]
     anchored = (role[reached & given] != Role.FREE).any() or _observed_coordinates(network)[rows].any()
     reached = reached & (given | ~stations.undetermined[:, axis])  # a coordinate on a stand-in needs no datum
     if anchored or not reached.any() or (not axis and sighted_for_height(network).any()):

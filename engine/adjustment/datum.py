@@ -16,7 +16,7 @@ from scipy.sparse import csc_matrix, csr_matrix
 from ..errors import NetworkError, listing
 from ..log import Log
 from ..network.graph import components, pieces, undetermined
-from ..network.kinds import ENDS, IN_HEIGHT, IN_PLAN
+from ..network.kinds import ENDS, USES_HEIGHT, USES_POSITION
 from ..network.model import Network, Role
 from ..solver.dense import product
 from .control import detached
@@ -41,18 +41,18 @@ class Piece:
 
 @dataclass(frozen=True)
 class Datum:
-    motions: np.ndarray  # (unknowns, defect)
-    conditions: np.ndarray  # the motions at the datum stations alone, to which the shifts are orthogonal
+    null_space: np.ndarray  # (unknowns, defect)
+    inner_constraints: np.ndarray  # the motions at the datum stations alone, to which the shifts are orthogonal
 
     @property
     def defect(self) -> int:
-        return self.motions.shape[1]
+        return self.null_space.shape[1]
 
 
 def loose_pieces(network: Network, unknowns: Unknowns, xyz: np.ndarray) -> list[Piece]:
     """The pieces that fixed stations do not hold outright."""
     o, n = network.observations, len(network.stations)
-    in_plan, in_height = o.enabled & IN_PLAN[o.kind], o.enabled & IN_HEIGHT[o.kind]
+    in_plan, in_height = o.enabled & USES_POSITION[o.kind], o.enabled & USES_HEIGHT[o.kind]
     plan, height = pieces(network, in_plan), n + pieces(network, in_height)
     both = o.at[in_plan & in_height]
     whole = components(plan[both], height[both], 2 * n)
@@ -178,7 +178,9 @@ def _datum_mask(
         return chosen
     controlled = False
     for parts, axis, what in ((piece.plans, 0, "plan"), (piece.heights, 2, "height")):
-        rows = piece.rows[(ENDS[o.kind[piece.rows]] == 1) & (IN_HEIGHT if axis else IN_PLAN)[o.kind[piece.rows]]]
+        rows = piece.rows[
+            (ENDS[o.kind[piece.rows]] == 1) & (USES_HEIGHT if axis else USES_POSITION)[o.kind[piece.rows]]
+        ]
         for members in parts:
             held = (index[members, axis] < 0).any() or np.isin(o.at[rows], members).any()
             if not held and not chosen[index[members, axis]].any():

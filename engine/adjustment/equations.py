@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 
 from ..geodesy.reduction import Earth, Reduction, earth_at, seen_vector
 from ..log import Log
-from ..network.kinds import HEIGHT, KINDS, PLAN, Kind, Space, in_space
+from ..network.kinds import HEIGHT, HORIZONTAL, KINDS, Kind, Space, in_space
 from ..network.model import Network
 from ..network.units import wrap
 from .unknowns import EXTRAS, State, Unknowns, plain_state, shared_extras
@@ -33,7 +33,7 @@ class Batch:
     @property
     def axes(self) -> tuple[int, ...]:
         # A local east component turns with the convergence, so it has a share of grid north.
-        return PLAN if len(self.kind.axes) == 1 and self.kind.axes != HEIGHT else self.kind.axes
+        return HORIZONTAL if len(self.kind.axes) == 1 and self.kind.axes != HEIGHT else self.kind.axes
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from ..errors import ConvergenceError, InputError, NetworkError, listing
 from ..geodesy.reduction import EARTH_RADIUS, earth_at
 from ..log import Log
 from ..network.graph import reaching, undetermined
-from ..network.kinds import GIVES_BEARING, IN_HEIGHT, IN_PLAN, KINDS, Space, in_space
+from ..network.kinds import GIVES_BEARING, KINDS, USES_HEIGHT, USES_POSITION, Space, in_space
 from ..network.model import Network, Use
+from ..network.plane import as_points
 from ..network.units import ARCSECOND, MM, wrap
 from ..network.weights import standard_deviations
 from ..solver.structure import Structure
@@ -119,7 +120,7 @@ def evaluate(
 def sight_lengths(network: Network, xyz: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """In plan, of the shorter arm for an angle. NaN where an end has no position or the type no target."""
     o = network.observations
-    place = np.append(xyz[:, 0] + 1j * xyz[:, 1], np.nan)
+    place = np.append(as_points(xyz), np.nan)
     origin = place[o.at[rows]]
     return np.fmin(np.abs(place[o.to[rows]] - origin), np.abs(place[o.back[rows]] - origin))
 
@@ -167,7 +168,7 @@ def _refuse_coincident(network: Network, xyz: np.ndarray, rows: np.ndarray) -> N
     rows = rows[np.array([kind.angular or kind.length for kind in KINDS])[o.kind[rows]]]
     rows = rows[sight_lengths(network, xyz, rows) < 1e-6]
     rise = xyz[o.to[rows], 2] + o.ht[rows] - xyz[o.at[rows], 2] - o.hi[rows]
-    rows = rows[~(IN_HEIGHT[o.kind[rows]] & (np.abs(rise) > 1e-6))]  # a plumb sight has a slope and a zenith angle
+    rows = rows[~(USES_HEIGHT[o.kind[rows]] & (np.abs(rise) > 1e-6))]  # a plumb sight has a slope and a zenith angle
     if rows.size:
         i = rows[0]
         other = o.to[i] if np.allclose(xyz[o.to[i], :2], xyz[o.at[i], :2], rtol=0, atol=1e-6) else o.back[i]
@@ -348,11 +349,11 @@ def _computable_unused_rows(network: Network, unknowns: Unknowns, state: State) 
     usable = ~o.enabled & (np.append(unknowns.orientation, 0)[o.set] >= 0) & (o.at != o.to)
     usable &= np.isin(o.use, (Use.AS_GIVEN, Use.DERIVED))
     for end in (o.at, o.to, o.back):
-        usable &= (known[end, 0] | ~IN_PLAN[o.kind]) & (known[end, 2] | ~IN_HEIGHT[o.kind])
+        usable &= (known[end, 0] | ~USES_POSITION[o.kind]) & (known[end, 2] | ~USES_HEIGHT[o.kind])
     if undetermined.any():  # a stand-in leaves only bearings and height differences within its part meaningful
-        usable &= ~(IN_PLAN[o.kind] & reaching(network, undetermined[:, 0])) | (GIVES_BEARING[o.kind] & o.angular)
+        usable &= ~(USES_POSITION[o.kind] & reaching(network, undetermined[:, 0])) | (GIVES_BEARING[o.kind] & o.angular)
         floating = np.append(undetermined[:, 2], False)
-        usable &= ~IN_HEIGHT[o.kind] | (floating[o.at] == floating[o.to])
+        usable &= ~USES_HEIGHT[o.kind] | (floating[o.at] == floating[o.to])
     if not network.frame.grid:
         usable &= ~in_space(o.kind, Space.GEOCENTRIC)
     return np.flatnonzero(usable)

@@ -18,7 +18,7 @@ from ..solver.memory import installed_memory
 from ..solver.pivots import pivot_rows
 from ..solver.sparse import from_entries
 from ..solver.structure import Structure, analyse
-from .covariance import Covariance, pattern_of
+from .cofactors import Cofactors, pattern_of
 from .datum import Datum
 from .unknowns import EXTRAS, Unknowns
 from .weighting import Weighting
@@ -32,7 +32,7 @@ class Normals:
 
     design: csr_matrix  # whitened
     held: np.ndarray
-    covariance: Covariance
+    covariance: Cofactors
     bound: np.ndarray  # (unknowns, independent held rows): what they take from the covariance, as a square root
     mixing: np.ndarray  # (held rows, independent ones)
     motions: np.ndarray
@@ -109,20 +109,20 @@ def form_normals(
     factor = factorise(structure, normal, scale, log.part(0.15, 0.9).tick)
     loose, inaccuracy = _weakness(factor, design, springs, scale)
     if loose is not None:
-        raise _loose_error(network, unknowns, loose, datum.motions)
+        raise _loose_error(network, unknowns, loose, datum.null_space)
 
     pulled = factor.solve(design[held].toarray().T)
     size, basis = eigh(design[held] @ pulled) if held.size else (np.zeros(0), np.zeros((0, 0)))
     mixing = basis[:, size > 1e-10] / np.sqrt(size[size > 1e-10])
     bound = product(pulled, mixing)
     # On the curved Earth the flat motions are free only to first order; the springs show the true ones.
-    motions = factor.solve(springs @ datum.motions) if curved else datum.motions
-    conditions = product(datum.conditions, np.linalg.inv(product(motions.T, datum.conditions)))
+    motions = factor.solve(springs @ datum.null_space) if curved else datum.null_space
+    conditions = product(datum.inner_constraints, np.linalg.inv(product(motions.T, datum.inner_constraints)))
     # The S-transformation (Baarda 1973): Q - G K' - K G' + G (B' K) G', with K = Q B.
     carried = factor.solve(conditions) - product(bound, product(bound.T, conditions))
     carried -= product(motions, product(conditions.T, carried)) / 2
     left, right = np.hstack([bound, motions, carried]), -np.hstack([bound, carried, motions])
-    covariance = Covariance(normal, factor, left, right, unknowns.node, _positions(unknowns, xyz))
+    covariance = Cofactors(normal, factor, left, right, unknowns.node, _positions(unknowns, xyz))
     return Normals(design, held, covariance, bound, mixing, motions, conditions, inaccuracy)
 
 
@@ -143,7 +143,7 @@ def _pins(datum: Datum, unknowns: Unknowns, normal: csr_matrix) -> np.ndarray:
         return np.zeros(0, int)
     count = unknowns.coordinate.max() + 1
     links = np.clip(np.diff(normal.indptr)[:count], 1, 16)
-    return np.array(pivot_rows(datum.motions[:count] * links[:, None], datum.defect))
+    return np.array(pivot_rows(datum.null_space[:count] * links[:, None], datum.defect))
 
 
 def _weakness(

@@ -13,7 +13,7 @@ from ..geodesy.reduction import Earth
 from ..log import Log
 from ..network.model import Network, Role
 from ..solver.sparse import from_entries
-from .covariance import Covariance
+from .cofactors import Cofactors
 from .settings import Settings
 from .unknowns import State, Unknowns
 from .weighting import Weighting
@@ -34,7 +34,7 @@ class Solution:
     rows: np.ndarray  # the observation in each row of `design` and `weighting`
     design: csr_matrix
     weighting: Weighting
-    covariance: Covariance
+    covariance: Cofactors
     pvv: float  # NaN in a design
     dof: int
     defect: int

@@ -23,6 +23,7 @@ from ..geodesy.reduction import Mode, Reduction
 from ..log import Log
 from ..network.kinds import CODE, ENDS, KINDS
 from ..network.model import Correlations, Frame, Network, Use, make_observations, make_stations
+from ..network.setups import with_setups_and_shots
 from ..network.units import AngleUnit, LengthUnit, Units
 from ..network.weights import Instrument
 from ..solver.memory import installed_memory
@@ -32,8 +33,11 @@ from .solution import Solution
 from .unknowns import State
 
 FORMAT, VERSION = "trigpoint-solution", 2
-# Version 1 had no lines of files, and left nothing out. The makers' defaults say just that.
-_SINCE_VERSION_2 = ("stations_undetermined", "observations_line", "observations_use", "observations_successor")
+# Version 1 knew no files and left nothing out, as the makers' defaults say. Its set-ups and shots are derived.
+_SINCE_VERSION_2 = (
+    "stations_undetermined",
+    *(f"observations_{name}" for name in ("use", "successor", "file", "line", "setup", "shot")),
+)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, ValueError, TypeError, AttributeError)
 
 
@@ -57,6 +61,7 @@ def solution_bytes(solution: Solution) -> bytes:
         "labels": arrays.pop("observations_label").tolist(),
         "groups": network.groups,
         "sources": network.sources,
+        "files": network.files,
         "units": asdict(network.units),
         "frame": asdict(network.frame),
         "implied_datum": network.implied_datum,
@@ -113,21 +118,23 @@ def _part(arrays: dict[str, np.ndarray], prefix: str) -> dict[str, Any]:
 def _network(arrays: dict[str, np.ndarray], about: dict[str, Any]) -> Network:
     columns = _part(arrays, "observations_")
     columns["kind"] = np.array([CODE[kind] for kind in about["kinds"]])[columns["kind"]]
-    frame, units = about["frame"], about["units"]
+    frame, units, first_version = about["frame"], about["units"], int(arrays["version"]) == 1
+    o = make_observations(label=[str(label) for label in about["labels"]], **columns)
     network = Network(
-        make_stations([str(name) for name in about["names"]], **_part(arrays, "stations_")),
-        make_observations(label=[str(label) for label in about["labels"]], **columns),
-        Correlations(*(arrays[f"correlations_{f.name}"] for f in fields(Correlations))),
-        tuple(about["groups"]),
-        tuple(about["sources"]),
-        Units(AngleUnit(units["angle"]), LengthUnit(units["length"])),
-        Frame(**{**frame, "axes": tuple(float(value) for value in frame["axes"])}),
-        (bool(about["implied_datum"][0]), bool(about["implied_datum"][1])),
+        stations=make_stations([str(name) for name in about["names"]], **_part(arrays, "stations_")),
+        observations=with_setups_and_shots(o, o.set) if first_version else o,
+        correlations=Correlations(*(arrays[f"correlations_{f.name}"] for f in fields(Correlations))),
+        groups=tuple(about["groups"]),
+        sources=tuple(about["sources"]),
+        units=Units(AngleUnit(units["angle"]), LengthUnit(units["length"])),
+        frame=Frame(**{**frame, "axes": tuple(float(value) for value in frame["axes"])}),
+        implied_datum=(bool(about["implied_datum"][0]), bool(about["implied_datum"][1])),
+        files=() if first_version else tuple(about["files"]),
     )
     # The makers fill what is missing with defaults, which here would be a wrong result.
     for part, value in (("stations", network.stations), ("observations", network.observations)):
         lacking = {f"{part}_{f.name}" for f in fields(value) if f.name not in ("name", "label")} - set(arrays)
-        if lacking - set(_SINCE_VERSION_2 if int(arrays["version"]) == 1 else ()):
+        if lacking - set(_SINCE_VERSION_2 if first_version else ()):
             raise ValueError
     return network
 
@@ -155,6 +162,7 @@ def _check(network: Network, state: State, reference: np.ndarray, format: str) -
         and (ends < count).all()
         and ((o.use >= 0) & (o.use < len(Use)) & (o.successor >= -1) & (o.successor < len(o))).all()
         and ((o.group >= 0) & (o.group < len(network.groups)) & (o.source < len(network.sources))).all()
+        and ((o.file >= -1) & (o.file < len(network.files)) & (o.setup >= 0) & (o.shot >= 0)).all()
         and pairs.a.shape == pairs.b.shape == pairs.rho.shape
         and np.isin(np.append(pairs.a, pairs.b), np.arange(len(o))).all()
     )

@@ -22,7 +22,7 @@ from ..adjustment.unknowns import State, Unknowns, find_unknowns
 from ..geodesy.reduction import Reduction
 from ..log import Log
 from ..network.graph import undetermined
-from ..network.kinds import IN_HEIGHT, IN_PLAN
+from ..network.kinds import USES_HEIGHT, USES_POSITION
 from ..network.model import Correlations, Network, Role, take
 from ..network.weights import Instrument, standard_deviations
 from ..solver.dense import product
@@ -133,7 +133,10 @@ def _around(network: Network, xyz: np.ndarray, missing: np.ndarray) -> tuple[Net
     sought, lacking = (np.vstack([mask, np.zeros(3, bool)]) for mask in (missing, np.isnan(xyz) & ~missing))
 
     def depends(mask: np.ndarray) -> np.ndarray:
-        uses = [(mask[end, 0] & IN_PLAN[o.kind]) | (mask[end, 2] & IN_HEIGHT[o.kind]) for end in (o.at, o.to, o.back)]
+        uses = [
+            (mask[end, 0] & USES_POSITION[o.kind]) | (mask[end, 2] & USES_HEIGHT[o.kind])
+            for end in (o.at, o.to, o.back)
+        ]
         return np.any(uses, axis=0)
 
     usable = o.enabled & ~depends(lacking)

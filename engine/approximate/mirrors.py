@@ -17,15 +17,15 @@ from ..log import Log
 from ..network.graph import involved, reaching, touched
 from ..network.kinds import Space, in_space
 from ..network.model import Network, Use
-from .start import starting_coordinates
+from .start import approximate_coordinates
 
 _FITS = 0.005  # radians, or a share of the sight
 
 
 def start_with_disabled_rows(network: Network, log: Log, reduction: Reduction) -> np.ndarray:
-    """The approximate coordinates (stations, 3) of a prepared network, or the error of `starting_coordinates`."""
+    """The approximate coordinates (stations, 3) of a prepared network, or the error of `approximate_coordinates`."""
     try:
-        return starting_coordinates(network, log, reduction)
+        return approximate_coordinates(network, log, reduction)
     except AmbiguityError as ambiguity:
         o = network.observations
         spare = ~o.enabled & (o.use == Use.AS_GIVEN) & ~np.isnan(o.value) & (o.at != o.to) & (o.to >= 0)
@@ -49,7 +49,7 @@ def _start_that_fits(network: Network, spare: np.ndarray, reduction: Reduction, 
     o = network.observations
     fuller = network.with_observations(enabled=o.enabled | spare)
     try:
-        xyz = starting_coordinates(fuller, log, reduction)
+        xyz = approximate_coordinates(fuller, log, reduction)
     except TrigpointError:
         return None
     equations = make_equations(fuller, np.flatnonzero(fuller.observations.enabled))

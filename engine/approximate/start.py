@@ -12,7 +12,7 @@ from ..geodesy.frames import to_layer
 from ..geodesy.reduction import Reduction, mean_height
 from ..log import Log
 from ..network.graph import components, involved, pieces, reaching, sighted_for_height, undetermined
-from ..network.kinds import CODE, IN_HEIGHT, IN_PLAN
+from ..network.kinds import CODE, USES_HEIGHT, USES_POSITION
 from ..network.model import Network, Role, take
 from ..network.names import occurrences
 from ..ties import descending
@@ -28,7 +28,7 @@ _AUTOMATIC = Reduction()
 _SURE_BY_TRIAL = 12  # stations: in a larger cluster random starts are slow, and may all miss
 
 
-def starting_coordinates(
+def approximate_coordinates(
     network: Network, log: Log, reduction: Reduction = _AUTOMATIC, afresh: bool = False
 ) -> np.ndarray:
     """(stations, 3) for a prepared network. Given coordinates serve as they are when none is missing.
@@ -171,7 +171,7 @@ def _with_heights(
         return xyz
     o = network.observations
     heights, label = carry_heights(network, measured, xyz)
-    piece = pieces(network, o.enabled & IN_HEIGHT[o.kind])
+    piece = pieces(network, o.enabled & USES_HEIGHT[o.kind])
     tied = label == 0
     for which in np.setdiff1d(piece[needed[:, 2]], piece[tied]):
         own = label == np.bincount(label[piece == which]).argmax()
@@ -186,7 +186,7 @@ def _by_trial(network: Network, needed: np.ndarray, xyz: np.ndarray, log: Log) -
     if not open_.any():
         return xyz
     o = network.observations
-    lonely = np.flatnonzero(missing[:, 0] & (occurrences(network.without(~IN_PLAN[o.kind])) < 2))
+    lonely = np.flatnonzero(missing[:, 0] & (occurrences(network.without(~USES_POSITION[o.kind])) < 2))
     if lonely.size:
         raise undetermined(network, lonely)
     label = _clusters(network, open_)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from ..adjustment.covariance import Covariance, pattern_of
+from ..adjustment.cofactors import Cofactors, pattern_of
 from ..adjustment.equations import initial_state, linearise, make_equations
 from ..adjustment.unknowns import Unknowns, find_unknowns
 from ..adjustment.weighting import scale_rows
@@ -47,10 +47,10 @@ class _System:
     structure: Structure
     positions: np.ndarray
 
-    def covariance(self, normal: csr_matrix, log: Log) -> Covariance:
+    def covariance(self, normal: csr_matrix, log: Log) -> Cofactors:
         none, normal = np.zeros((self.unknowns.count, 0)), normal.tocsr()
         factor = factorise(self.structure, normal, None, log.tick)
-        return Covariance(normal, factor, none, none, self.unknowns.node, self.positions)
+        return Cofactors(normal, factor, none, none, self.unknowns.node, self.positions)
 
 
 def map_ties(network: Network, sd_map: float, log: Log) -> MapTies:
@@ -114,7 +114,7 @@ def _free_motion(system: _System, log: Log) -> np.ndarray:
 
 
 def _braces(
-    system: _System, white: csr_matrix, covariance: Covariance, loose: np.ndarray, sd_map: float, log: Log
+    system: _System, white: csr_matrix, covariance: Cofactors, loose: np.ndarray, sd_map: float, log: Log
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lines that could buckle, and the sd of a bearing that prevents it.
 

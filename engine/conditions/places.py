@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..adjustment.estimator import sight_lengths
-from ..approximate.start import known_coordinates, starting_coordinates
+from ..approximate.start import approximate_coordinates, known_coordinates
 from ..errors import AmbiguityError, NetworkError, listing
 from ..geodesy.reduction import Reduction, curved_spaces, mean_height
 from ..log import Log
 from ..network.graph import involved, observed_pairs, pieces
-from ..network.kinds import IN_HEIGHT, IS_LENGTH, is_kind
+from ..network.kinds import IS_LENGTH, USES_HEIGHT, is_kind
 from ..network.model import Network
 from .loops import Graph
 
@@ -33,7 +33,7 @@ def find_places(network: Network, reduction: Reduction, log: Log) -> Places:
     for _ in range(_MOST_MIRRORS):
         try:
             # Sketched positions are too rough to reduce by.
-            xyz = starting_coordinates(hinted, log.quiet(), reduction, afresh=curved or bool(problem))
+            xyz = approximate_coordinates(hinted, log.quiet(), reduction, afresh=curved or bool(problem))
         except NetworkError as error:
             problem = problem or str(error)
             if not isinstance(error, AmbiguityError) or not error.stations:
@@ -62,7 +62,7 @@ def find_places(network: Network, reduction: Reduction, log: Log) -> Places:
 def at_mean_height(network: Network, xyz: np.ndarray, reduction: Reduction) -> np.ndarray:
     """Heights that hang on no given one start from zero, which in the hills would spoil their reductions."""
     o, given = network.observations, network.stations.xyz
-    piece = pieces(network, o.enabled & IN_HEIGHT[o.kind])
+    piece = pieces(network, o.enabled & USES_HEIGHT[o.kind])
     tied = np.append(piece[~np.isnan(given[:, 2])], piece[o.at[o.enabled & is_kind(o.kind, "height")]])
     loose = ~np.isin(piece, tied) & ~np.isnan(xyz[:, 2])
     means = np.bincount(piece[loose], xyz[loose, 2], piece.size)[piece[loose]] / np.bincount(piece)[piece[loose]]

@@ -10,7 +10,7 @@ import numpy as np
 from ..adjustment.control import prepare
 from ..adjustment.settings import Settings
 from ..adjustment.unknowns import extra_names
-from ..approximate.start import known_coordinates, starting_coordinates
+from ..approximate.start import approximate_coordinates, known_coordinates
 from ..errors import AmbiguityError, InputError, NetworkError, listing
 from ..log import Log
 from ..network.fields import OBSERVATION_FIELDS, match_fields
@@ -42,7 +42,7 @@ def with_positions(network: Network, settings: Settings, log: Log) -> Network:
     settled = prepare(network, settings.free, log)
     # Values that do not place a station are no fault here: the pre-analysis asks for what is still missing.
     try:
-        found = starting_coordinates(prepare(observed, settings.free, log.quiet()), log, settings.reduction)
+        found = approximate_coordinates(prepare(observed, settings.free, log.quiet()), log, settings.reduction)
     except AmbiguityError:
         raise
     except NetworkError:

@@ -18,7 +18,7 @@ from ..log import Log
 from ..network.kinds import IS_LENGTH, is_kind
 from ..network.model import Network
 from ..pipeline import Result, preanalyse
-from ..precision.ellipses import multiplier
+from ..precision.ellipses import confidence_factor
 from ..quality.significance import global_test
 
 FEWEST_RUNS = 30  # for a verdict
@@ -94,7 +94,7 @@ def simulate(network: Network, settings: Settings, seed: int, runs: int, log: Lo
         error = np.nan_to_num(solution.xyz - truth.xyz)
         moments += error[:, :, None] * error[:, None, :]
         farthest = np.maximum(farthest, np.column_stack([np.hypot(error[:, 0], error[:, 1]), np.abs(error[:, 2])]))
-        inside += np.einsum("ni,nij,nj->n", error[:, :2], weight, error[:, :2]) <= multiplier(truth) ** 2
+        inside += np.einsum("ni,nij,nj->n", error[:, :2], weight, error[:, :2]) <= confidence_factor(truth) ** 2
         test = global_test(solution)
         scatter = np.mean(error[counts] ** 2 / variance[counts]) if counts.any() else math.nan
         records.append((scatter, np.abs(error).max(), solution.sigma0, test.passed if test else math.nan))

@@ -16,7 +16,7 @@ from ..adjustment.estimator import evaluate
 from ..adjustment.solution import Solution
 from ..log import Log
 from ..network.graph import observed_pairs
-from ..network.kinds import IN_PLAN
+from ..network.kinds import USES_POSITION
 from ..precision.ellipses import ellipses_of
 from ..precision.lines import Lines, line_precision
 
@@ -73,7 +73,7 @@ def station_errors(solution: Solution) -> StationErrors:
 
 def find_weakest(solution: Solution, log: Log) -> Weakest:
     o, count = solution.network.observations, len(solution.xyz)
-    a, b = observed_pairs(solution.network, o.enabled & IN_PLAN[o.kind])
+    a, b = observed_pairs(solution.network, o.enabled & USES_POSITION[o.kind])
     # The side between two targets that nobody occupies may be the weakest of all.
     placed = np.flatnonzero(solution.unknowns.involved[:, 0])
     keys = np.zeros(0, np.int64)

@@ -31,7 +31,10 @@ def with_derived(network: Network, kind: str, group: str, origins: np.ndarray, *
         group=groups.index(group),
         source=old.source,
         row=old.row,
+        file=old.file,
         line=old.line,
+        setup=old.setup,
+        shot=old.shot,
         use=Use.DERIVED,
         **columns,
     )

@@ -16,7 +16,7 @@ from ..adjustment.unknowns import shared_extras
 from ..geodesy.reduction import mean_height
 from ..log import Log
 from ..network.graph import involved, neighbours, pieces, reaching, touched
-from ..network.kinds import GIVES_BEARING, GIVES_LENGTH, IN_HEIGHT, IN_PLAN, is_kind
+from ..network.kinds import GIVES_BEARING, GIVES_LENGTH, USES_HEIGHT, USES_POSITION, is_kind
 from ..network.model import Network, Role, Use
 from .derived import with_stand_ins
 from .trigonometric import with_trigonometric_heights
@@ -32,7 +32,7 @@ def leave_out_positions(
     origin = _sighted_from(network, unplaced)
     orienting = _orienting(prepared, unplaced, origin)
     is_mark = orienting | _relating(network, _bearings(network, unplaced, origin >= 0), origin >= 0)
-    lost = o.enabled & IN_PLAN[o.kind] & reaching(network, unplaced) & ~_bearings(network, unplaced, is_mark)
+    lost = o.enabled & USES_POSITION[o.kind] & reaching(network, unplaced) & ~_bearings(network, unplaced, is_mark)
     smaller = with_trigonometric_heights(network, lost & ~reaching(network, loose[:, 2]), settings, log)
     smaller = _left_out(smaller, np.flatnonzero(lost & smaller.observations.enabled[: len(o)]))
 
@@ -53,7 +53,7 @@ def leave_out_positions(
 def _anchored(network: Network, unplaced: np.ndarray) -> np.ndarray:
     """The rows in plan of which every sight has a determined end."""
     o, loose = network.observations, np.append(unplaced, False)
-    return o.enabled & IN_PLAN[o.kind] & ~(loose[o.at] & (loose[o.to] | loose[o.back]))
+    return o.enabled & USES_POSITION[o.kind] & ~(loose[o.at] & (loose[o.to] | loose[o.back]))
 
 
 def _sighted_from(network: Network, unplaced: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ def _orienting(prepared: Network, unplaced: np.ndarray, origin: np.ndarray) -> n
 def leave_out_heights(network: Network, loose: np.ndarray, settings: Settings) -> Network:
     """The network without the heights of the stations that `loose` marks."""
     o, heights = network.observations, network.stations.xyz[:, 2]
-    rows = o.enabled & IN_HEIGHT[o.kind] & reaching(network, loose)
+    rows = o.enabled & USES_HEIGHT[o.kind] & reaching(network, loose)
     # Where a stand-in has not helped, the heights are loose among themselves too.
     within = rows & ~reaching(network, ~loose | network.stations.undetermined[:, 2])
     piece = pieces(network, within)

@@ -18,7 +18,7 @@ from ..approximate.start import known_coordinates
 from ..geodesy.reduction import Reduction
 from ..log import Log
 from ..network.graph import involved, line_keys, neighbours, observed_pairs, pieces, sighted_for_height, touched
-from ..network.kinds import ENDS, GIVES_BEARING, GIVES_LENGTH, IN_PLAN, is_kind
+from ..network.kinds import ENDS, GIVES_BEARING, GIVES_LENGTH, USES_POSITION, is_kind
 from ..network.model import Network, Role
 from ..network.units import DEGREE
 from .null_space import AT_REST, null_motions
@@ -53,7 +53,7 @@ def _dangling(network: Network) -> np.ndarray:
     doubtful = involved(network)[:, 0] & ~polar & np.isin(network.stations.role, (Role.FREE, Role.DATUM))
     if not doubtful.any():
         return doubtful
-    return doubtful & ~sighted_for_height(network) & (neighbours(network, o.enabled & IN_PLAN[o.kind]) >= 0)
+    return doubtful & ~sighted_for_height(network) & (neighbours(network, o.enabled & USES_POSITION[o.kind]) >= 0)
 
 
 def find_loose(network: Network, reduction: Reduction, log: Log) -> np.ndarray:
@@ -84,7 +84,7 @@ def _general_positions(network: Network, reduction: Reduction, log: Log) -> np.n
     offsets = np.abs(xyz - centre)[~np.isnan(xyz[:, 0]), :2]
     extent = max(float(np.percentile(offsets, 90)) if offsets.size else 0.0, 1.0)
     xyz = np.where(np.isnan(xyz), centre + random.normal(0, extent, xyz.shape) * (1, 1, _SCATTER), xyz)
-    a, b = observed_pairs(network, o.enabled & IN_PLAN[o.kind] & (ENDS[o.kind] > 1))
+    a, b = observed_pairs(network, o.enabled & USES_POSITION[o.kind] & (ENDS[o.kind] > 1))
     ends, lengths = np.append(a, b), np.tile(np.hypot(*(xyz[a, :2] - xyz[b, :2]).T), 2)
     mean_sight = np.bincount(ends, lengths, len(xyz)) / np.maximum(np.bincount(ends, minlength=len(xyz)), 1)
     return xyz + random.normal(size=xyz.shape) * np.maximum(_SCATTER * mean_sight, _LEAST_SCATTER)[:, None]
@@ -128,7 +128,7 @@ def with_idle_origins(network: Network, loose: np.ndarray) -> np.ndarray:
 def _plan_is_idle(network: Network, placed: np.ndarray, has_lost: bool) -> bool:
     """Whether the `placed` stations are those of a trigonometric levelling, or one side left of a trilateration."""
     o = network.observations
-    in_plan = o.enabled & IN_PLAN[o.kind]
+    in_plan = o.enabled & USES_POSITION[o.kind]
     among = in_plan & placed[o.at] & placed[o.to]
     levelling = (among & is_kind(o.kind, "zenith")).any() and np.isnan(network.stations.xyz[:, 0]).all()
     if not (among & GIVES_BEARING[o.kind]).any():

@@ -11,7 +11,7 @@ from ..errors import TrigpointError, UndeterminedError, counted, listing
 from ..geodesy.reduction import curved_spaces
 from ..log import Log
 from ..network.graph import involved, pieces, touched, why_loose
-from ..network.kinds import IN_PLAN, Space, is_kind
+from ..network.kinds import USES_POSITION, Space, is_kind
 from ..network.model import Network, Use
 
 _MOST_NAMES = 200
@@ -37,7 +37,7 @@ def tell_what_is_left_out(
             "serve for orientation. If the position is wanted, measure a distance or sight it from a second station."
         )
         unplaced &= ~marks
-    piece = pieces(whole, whole.observations.enabled & IN_PLAN[whole.observations.kind])
+    piece = pieces(whole, whole.observations.enabled & USES_POSITION[whole.observations.kind])
     rest = involved(whole)[:, 0] & ~undetermined[:, 0]
     island = unplaced & ~np.isin(piece, piece[rest]) & rest.any()
     if island.any():

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..network.graph import observed_pairs, pieces
-from ..network.kinds import ENDS, IN_HEIGHT, IN_PLAN
+from ..network.kinds import ENDS, USES_HEIGHT, USES_POSITION
 from ..network.model import Network
 
 _MOST_SEEDS = 100  # figures tried in one piece, from the best-connected stations down
@@ -30,14 +30,14 @@ def moved_coordinates(
     shift = moves[:, 0] + 1j * moves[:, 1]
     in_plan = _exceeds(shift, tolerance[:, 0])
     stretch = np.zeros(shift.shape)
-    for members, a, b in _free_pieces(network, IN_PLAN, in_plan & datum[:, 0]):
+    for members, a, b in _free_pieces(network, USES_POSITION, in_plan & datum[:, 0]):
         if (~in_plan[members]).sum() < 2:
             figure, rate = _main_figure(place[members], shift[members], tolerance[members, 0], datum[members, 0], a, b)
             in_plan[members[figure]] = False
             stretch[members] = rate.real
 
     in_height = _exceeds(moves[:, 2], tolerance[:, 2])
-    for members, a, b in _free_pieces(network, IN_HEIGHT, in_height & datum[:, 2]):
+    for members, a, b in _free_pieces(network, USES_HEIGHT, in_height & datum[:, 2]):
         rise = moves[members, 2]
         # Where zenith angles carry the heights and nothing gives the scale, the heights stretch with the plan.
         versions = [rise, rise - stretch[members] * xyz[members, 2:]]

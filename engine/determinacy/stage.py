@@ -18,7 +18,7 @@ from ..approximate.placeholders import without_shared_positions
 from ..errors import AmbiguityError, ConvergenceError, NetworkError, TrigpointError, UndeterminedError
 from ..log import Log
 from ..network.graph import involved
-from ..network.kinds import IN_PLAN
+from ..network.kinds import USES_POSITION
 from ..network.model import Network, Role, Use
 from .leaving import leave_out_heights, leave_out_positions
 from .loose import find_loose, may_be_loose, with_idle_origins
@@ -132,7 +132,7 @@ def _is_worth_solving(network: Network, settings: Settings) -> bool:
 def _is_levelling(network: Network) -> bool:
     """Whether all rows in plan have become height differences, so that no position was ever in question."""
     o = network.observations
-    in_plan = IN_PLAN[o.kind] & (o.enabled | (o.use == Use.LEFT_OUT))
+    in_plan = USES_POSITION[o.kind] & (o.enabled | (o.use == Use.LEFT_OUT))
     return bool(network.stations.undetermined[:, 0].any() and not in_plan.any())
 
 

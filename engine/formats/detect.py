@@ -23,7 +23,7 @@ from .sdr import is_sdr, read_sdr
 from .starnet import read_starnet
 from .starnet_lines import is_starnet
 from .starnet_project import is_listing, listing_beside
-from .survey import Survey
+from .survey import Survey, completed
 from .tables import is_table, read_text_table
 from .text import decode, head, read_bytes
 from .xml_tree import root_name
@@ -93,12 +93,12 @@ def read_survey(path: str | os.PathLike[str], log: Log, options: ImportOptions =
     if not (survey.observations or survey.stations or survey.parcels):
         raise InputError(f"'{name}' holds no observations and no coordinates. Export the job with its measurements.")
     if key == "table":
-        return survey
+        return completed(survey, name)
     if not survey.observations:
         log.warn(f"'{name}' holds no observations. To adjust it, export the job with its raw measurements.")
     if formats[key].raw:
         survey = (mean_rounds if options.mean_faces else join_faces)(survey, log.part(0.8, 1.0))
-    return on_grid(survey, options.crs or survey.crs, name, log)
+    return on_grid(completed(survey, name), options.crs or survey.crs, name, log)
 
 
 def _unknown(data: bytes, name: str, log: Log, options: ImportOptions) -> InputError:

@@ -268,7 +268,7 @@ class _Reader:
         label = f"{len(rows) + 1} ({extern})" if extern else str(len(rows) + 1)
         self._factors.append(factor)
         cells = (kind, at, to, back, value, sd, self._set, hi, ht, length, False, True, label, "", "", self._line)
-        rows.append(ObservationRow._make(cells))  # twice as fast as the constructor
+        rows.append(ObservationRow(*cells))
 
     def _open_matrix(self, attributes: Attributes) -> None:
         if not self._factors:

@@ -11,6 +11,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..network.kinds import CODE
+from ..network.model import make_observations
+from ..network.setups import with_setups_and_shots
 from ..network.table import Table
 
 
@@ -48,7 +53,10 @@ class ObservationRow(NamedTuple):
     obs: str = ""
     group: str = ""
     unknowns: str = ""  # any of "scale", "constant", "swing": extra unknowns that the row's group shares
-    line: int | None = None  # in the file
+    line: int | None = None  # in the file, as an editor shows it
+    file: str = ""  # its name
+    setup: int | None = None  # numbers from 1, as `network.setups` defines them
+    shot: int | None = None
 
 
 class CorrelationRow(NamedTuple):
@@ -72,6 +80,25 @@ class Survey:
     parcels: Sequence[ParcelRow] = ()
     crs: str = ""  # where the file names one
     settings: Mapping[str, float] = field(default_factory=dict)  # adjustnetwork parameters that the file asks for
+
+
+def completed(survey: Survey, name: str) -> Survey:
+    """Returns the survey with `file`, `setup` and `shot` in every row. What its reader left empty is derived."""
+    rows = survey.observations
+    if not rows:
+        return survey
+    column = dict(zip(ObservationRow._fields, zip(*rows)))
+    at, to = np.unique([column["at"], column["to"]], return_inverse=True)[1].reshape(2, -1)
+    numbers = {key: [cell or 0 for cell in column[key]] for key in ("hi", "ht", "setup", "shot")}
+    set_name = np.where(np.array(column["set"]) == "", -1, np.unique(column["set"], return_inverse=True)[1])
+    o = with_setups_and_shots(make_observations([CODE[kind] for kind in column["type"]], at, to, **numbers), set_name)
+    return replace(
+        survey,
+        observations=[
+            row._replace(file=row.file or name, setup=setup or None, shot=shot or None)
+            for row, setup, shot in zip(rows, o.setup.tolist(), o.shot.tolist())
+        ],
+    )
 
 
 def as_table(name: str, rows: Sequence[Any], kind: Any) -> Table:

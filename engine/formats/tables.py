@@ -257,6 +257,10 @@ def _observation_rows(
         np.where(groups == types, "", groups),
         map(extras.__getitem__, o.extras.tolist()),
         np.where(o.line > 0, o.line, o.row).tolist(),
+        np.array([*network.files, *network.sources], object)[
+            np.where(o.file >= 0, o.file, len(network.files) + o.source)
+        ],
+        *([number or None for number in column.tolist()] for column in (o.setup, o.shot)),
     )
     return list(map(ObservationRow._make, zip(*columns)))
 

@@ -10,7 +10,7 @@ from scipy.linalg import blas, cho_factor, cho_solve, lapack
 from .. import ties
 from ..errors import NetworkError
 from ..log import Log
-from ..quality.significance import quadratic_limit
+from ..quality.significance import quadratic_critical_value
 from ..solver.dense import product
 from .transformation import basis_of
 
@@ -25,12 +25,12 @@ class Limits:
     dof: int | None  # of the variance factor; None where it is known
 
     def group(self, rank: int) -> float:
-        return rank * quadratic_limit(rank, self.level, self.dof)
+        return rank * quadratic_critical_value(rank, self.level, self.dof)
 
     @property
     def station(self) -> np.ndarray:
         """By the number of coordinates that are tested, 0 to 3."""
-        return np.array([np.nan, *(rank * quadratic_limit(rank, self.single, self.dof) for rank in (1, 2, 3))])
+        return np.array([np.nan, *(rank * quadratic_critical_value(rank, self.single, self.dof) for rank in (1, 2, 3))])
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ..network.fields import OBSERVATION_FIELDS, match_fields
 from ..network.graph import involved
 from ..network.kinds import CODE
 from ..network.model import Correlations, Network, Observations, Role, Stations, join, take
+from ..network.setups import numbered_after
 from ..network.table import Table
 from ..reading.network import Reading, link_network, place_stations
 from ..reading.stations import read_stations
@@ -66,6 +67,7 @@ def merge(
         correlations=join(network.correlations, Correlations(pairs.a + count, pairs.b + count, pairs.rho)),
         groups=groups,
         sources=network.sources + new.sources,
+        files=network.files + new.files,
     )
     _warn_of_repeats(merged, count, log)
     return _with_datum(old, merged, log)
@@ -121,6 +123,9 @@ def _renumbered(old: Network, new: Network, groups: tuple[str, ...], tables: Seq
         group=group,
         extras=extras,
         source=o.source + len(old.sources),
+        file=np.where(o.file >= 0, o.file + len(old.files), -1).astype(o.file.dtype),
+        setup=numbered_after(o.setup, earlier.setup),
+        shot=numbered_after(o.shot, earlier.shot),
         label=_labels(old, o, tables, log),
     )
 

@@ -14,7 +14,7 @@ from ..errors import ConvergenceError, InputError, NetworkError, listing
 from ..geodesy.frames import lonlat_of, to_engine, to_layer
 from ..log import Log
 from ..network.graph import sighted_for_height
-from ..network.kinds import CODE, IN_PLAN
+from ..network.kinds import CODE, USES_POSITION
 from ..network.model import Role
 
 EPOCHS = ("BEFORE", "AFTER")
@@ -212,7 +212,7 @@ def _without_control(solution: Solution, plan: bool, height: bool, log: Log) -> 
     network, stations = solution.network, solution.network.stations
     loose = solution.determined & [plan, plan, height]
     roles = np.where(loose, Role.DATUM, stations.roles).astype(np.int8)
-    network = network.without(control_rows(network) & np.where(IN_PLAN[network.observations.kind], plan, height))
+    network = network.without(control_rows(network) & np.where(USES_POSITION[network.observations.kind], plan, height))
     network = network.with_stations(xyz=solution.xyz, role=roles[:, 0], role_h=roles[:, 2])
     return estimate(network, solution.settings, solution.state.xyz, log.quiet())
 

@@ -38,7 +38,7 @@ def _own_motions(solution: Solution, xyz: np.ndarray, log: Log) -> np.ndarray:
     datum = find_datum(
         network, unknowns, loose, state, lambda: linearise(equations, unknowns, state, None, False)[1], log.quiet()
     )
-    return np.vstack([datum.motions, np.zeros(datum.defect)])[unknowns.coordinate]
+    return np.vstack([datum.null_space, np.zeros(datum.defect)])[unknowns.coordinate]
 
 
 def open_motions(pair: Pair, log: Log) -> np.ndarray:

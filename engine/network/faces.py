@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +15,31 @@ from .model import Network, Observations
 from .units import wrap
 
 
+def is_second_face(zenith: Any, circle: float = math.tau) -> Any:
+    """Returns whether a zenith angle, or each of an array, was read in face 2. `circle` is a full one in its unit."""
+    return zenith % circle > circle / 2
+
+
+def first_face_zenith(zenith: Any, circle: float = math.tau) -> Any:
+    """Returns a zenith angle of either face as face 1 reads it, from 0 to half a circle: z₁ = 360° − z₂."""
+    return np.minimum(zenith % circle, circle - zenith % circle)
+
+
+def other_face_direction(direction: Any, circle: float = math.tau) -> Any:
+    """Returns a horizontal reading as the other face gives it, from 0 to a full circle: r₁ = r₂ ± 180°."""
+    return (direction + circle / 2) % circle
+
+
 def in_first_face(network: Network, log: Log) -> Network:
     o, pairs = network.observations, network.correlations
-    zeniths = is_kind(o.kind, "zenith") & (o.value > math.pi)
+    zeniths = is_kind(o.kind, "zenith")
+    zeniths[zeniths] = is_second_face(np.nan_to_num(o.value[zeniths]))
     if not zeniths.any():
         return network
     directions = _second_face_directions(o, zeniths)
-    value = np.where(
-        zeniths, math.tau - o.value, np.where(directions, (np.nan_to_num(o.value) + math.pi) % math.tau, o.value)
-    )
+    value = o.value.copy()
+    value[zeniths] = first_face_zenith(o.value[zeniths])
+    value[directions] = other_face_direction(np.nan_to_num(o.value[directions]))
     counts = [
         counted(int(rows.sum()), name)
         for rows, name in ((zeniths, "zenith angle"), (directions, "direction"))

@@ -45,7 +45,12 @@ OBSERVATION_FIELDS: Aliases = {
     "obs": ("obs_id", "label"),
     "group": (),
     "unknowns": (),
+    "setup": ("set_up",),  # a table without `set` has these names read as that
+    "shot": (),
 }
+
+# Where an imported row came from. Levellers and cadastral surveyors have lines of their own, so `line` alone is none.
+ORIGIN_FIELDS: Aliases = {"file": (), "line": ()}
 
 # A shapefile cuts names at ten characters, so the cut names are known too.
 WIDE_FIELDS: Aliases = {

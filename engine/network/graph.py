@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..errors import UndeterminedError, counted, listing
 from ..solver.sparse import from_entries
-from .kinds import IN_HEIGHT, IN_PLAN, is_kind
+from .kinds import USES_HEIGHT, USES_POSITION, is_kind
 from .model import Network
 from .names import stray_name
 
@@ -48,7 +48,7 @@ def line_keys(network: Network, a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def involved(network: Network) -> np.ndarray:
     """(n, 3): the coordinates that enabled observations depend on."""
     o = network.observations
-    plan, height = (touched(network, o.enabled & needs[o.kind]) for needs in (IN_PLAN, IN_HEIGHT))
+    plan, height = (touched(network, o.enabled & needs[o.kind]) for needs in (USES_POSITION, USES_HEIGHT))
     return np.column_stack([plan, plan, height])
 
 
@@ -56,7 +56,7 @@ def sighted_for_height(network: Network) -> np.ndarray:
     """Stations whose given position only serves zenith angles. These say nothing of it, so it is held."""
     o = network.observations
     zenith = is_kind(o.kind, "zenith")
-    others = touched(network, o.enabled & IN_PLAN[o.kind] & ~zenith)
+    others = touched(network, o.enabled & USES_POSITION[o.kind] & ~zenith)
     return touched(network, o.enabled & zenith) & ~others & ~np.isnan(network.stations.xyz[:, 0])
 
 
@@ -91,7 +91,7 @@ def undetermined(network: Network, stations: Sequence[int] | np.ndarray, what: s
 def why_loose(network: Network, stations: Sequence[int] | np.ndarray, what: str) -> str:
     """Sentences on what each of the first few loose stations has, and the remedy."""
     o = network.observations
-    relevant = o.enabled & (IN_HEIGHT if what == "height" else IN_PLAN)[o.kind]
+    relevant = o.enabled & (USES_HEIGHT if what == "height" else USES_POSITION)[o.kind]
     details = []
     for station in list(stations)[:3]:
         rows = np.flatnonzero(relevant & ((o.at == station) | (o.to == station) | (o.back == station)))

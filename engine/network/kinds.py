@@ -76,15 +76,27 @@ class Kind:
     aliases: tuple[str, ...] = ()
 
 
-PLAN, HEIGHT, SPATIAL = (0, 1), (2,), (0, 1, 2)
+HORIZONTAL, HEIGHT, SPATIAL = (0, 1), (2,), (0, 1, 2)
 
 KINDS = (
-    Kind("direction", _bearing, PLAN, Space.SIGHT, "direction", angular=True, oriented=True, aliases=("dir", "hz")),
-    Kind("angle", _bearing, PLAN, Space.SIGHT, "angle", angular=True, ends=3, aliases=("horizontal_angle",)),
-    Kind("azimuth", _bearing, PLAN, Space.GRID, "direction", angular=True, swings=True, aliases=("bearing", "az")),
-    Kind("true_azimuth", _bearing, PLAN, Space.TRUE, "direction", angular=True, swings=True, aliases=("true_az",)),
     Kind(
-        "distance", _distance, PLAN, Space.LEVEL, "distance", length=True, aliases=("dist", "hd", "horizontal_distance")
+        "direction", _bearing, HORIZONTAL, Space.SIGHT, "direction", angular=True, oriented=True, aliases=("dir", "hz")
+    ),
+    Kind("angle", _bearing, HORIZONTAL, Space.SIGHT, "angle", angular=True, ends=3, aliases=("horizontal_angle",)),
+    Kind(
+        "azimuth", _bearing, HORIZONTAL, Space.GRID, "direction", angular=True, swings=True, aliases=("bearing", "az")
+    ),
+    Kind(
+        "true_azimuth", _bearing, HORIZONTAL, Space.TRUE, "direction", angular=True, swings=True, aliases=("true_az",)
+    ),
+    Kind(
+        "distance",
+        _distance,
+        HORIZONTAL,
+        Space.LEVEL,
+        "distance",
+        length=True,
+        aliases=("dist", "hd", "horizontal_distance"),
     ),
     Kind(
         "slope",
@@ -122,10 +134,10 @@ CODE = {kind.name: code for code, kind in enumerate(KINDS)}
 ANGULAR = np.array([kind.angular for kind in KINDS])
 ENDS = np.array([kind.ends for kind in KINDS])
 IS_LENGTH = np.array([kind.length for kind in KINDS])
-IN_PLAN = np.array([kind.axes != HEIGHT for kind in KINDS])
-IN_HEIGHT = np.array([2 in kind.axes for kind in KINDS])
-_ACROSS = np.array([kind.angular and kind.axes == PLAN for kind in KINDS])
-GIVES_LENGTH = IN_PLAN & ~ANGULAR  # distances, and the components of vectors and positions
+USES_POSITION = np.array([kind.axes != HEIGHT for kind in KINDS])
+USES_HEIGHT = np.array([2 in kind.axes for kind in KINDS])
+_ACROSS = np.array([kind.angular and kind.axes == HORIZONTAL for kind in KINDS])
+GIVES_LENGTH = USES_POSITION & ~ANGULAR  # distances, and the components of vectors and positions
 GIVES_BEARING = _ACROSS | (GIVES_LENGTH & ~IS_LENGTH)  # horizontal angles, and those components
 
 

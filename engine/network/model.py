@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .kinds import ANGULAR, KINDS, is_kind
+from .table import imported_from
 from .units import Units
 
 Columns = TypeVar("Columns", "Stations", "Observations", "Correlations")
@@ -39,13 +40,24 @@ class Use(IntEnum):
     STAND_IN = 4  # an arbitrary value for an undetermined coordinate that other rows need; never shown
 
 
+# The columns of Observations that scripts need not give, with their default and type.
+_LATER_COLUMNS: dict[str, tuple[Any, Any]] = {
+    "line": (0, np.int32),
+    "use": (Use.AS_GIVEN, np.int8),
+    "successor": (-1, np.int32),
+    "file": (-1, np.int32),
+    "setup": (0, np.int32),
+    "shot": (0, np.int32),
+}
+
+
 def _omitted() -> Any:
     """The default of a column that scripts need not give."""
     return None
 
 
-def _fill_omitted(columns: Any, **defaults: tuple[tuple[int, ...], Any, Any]) -> None:
-    for name, (shape, value, dtype) in defaults.items():
+def _fill_omitted(columns: Any, shape: tuple[int, ...], defaults: dict[str, tuple[Any, Any]]) -> None:
+    for name, (value, dtype) in defaults.items():
         if getattr(columns, name) is None:
             object.__setattr__(columns, name, np.full(shape, value, dtype))
 
@@ -61,7 +73,7 @@ class Stations:
     undetermined: np.ndarray = field(default_factory=_omitted)  # (n, 3): reached, but left out of the results
 
     def __post_init__(self) -> None:
-        _fill_omitted(self, undetermined=(self.xyz.shape, False, bool))
+        _fill_omitted(self, self.xyz.shape, {"undetermined": (False, bool)})
 
     def __len__(self) -> int:
         return len(self.name)
@@ -94,13 +106,15 @@ class Observations:
     extras: np.ndarray  # Extra bits
     source: np.ndarray  # index into Network.sources; -1 for rows that the program made
     row: np.ndarray  # the row number in that source
-    line: np.ndarray = field(default_factory=_omitted)  # in the source's file, as an editor shows it; 0 for a layer
+    line: np.ndarray = field(default_factory=_omitted)  # in `file`, as an editor shows it; 0 where it is not known
     use: np.ndarray = field(default_factory=_omitted)  # Use
     successor: np.ndarray = field(default_factory=_omitted)  # of a replaced row: the derived one's index; else -1
+    file: np.ndarray = field(default_factory=_omitted)  # index into Network.files; -1 for a row typed into a layer
+    setup: np.ndarray = field(default_factory=_omitted)  # numbers from 1, see `setups`; 0 for a row that has none
+    shot: np.ndarray = field(default_factory=_omitted)
 
     def __post_init__(self) -> None:
-        shape = self.kind.shape
-        _fill_omitted(self, line=(shape, 0, np.int32), use=(shape, 0, np.int8), successor=(shape, -1, np.int32))
+        _fill_omitted(self, self.kind.shape, _LATER_COLUMNS)
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -147,6 +161,7 @@ class Network:
     units: Units = Units()  # the user's, for messages and outputs
     frame: Frame = Frame()
     implied_datum: tuple[bool, bool] = (False, False)  # in plan and height: for want of control, not by the user
+    files: tuple[str, ...] = ()  # the names of the survey files and table files that the observations came from
 
     def with_stations(self, **columns: np.ndarray) -> Network:
         return replace(self, stations=replace(self.stations, **columns))
@@ -183,9 +198,21 @@ class Network:
             text = f"derived {text}"
         if o.source[i] < 0:
             return text
-        place = f"line {o.line[i]}" if o.line[i] else f"row {o.row[i]}"
         label = "" if o.label[i].split(":")[0] == str(o.row[i]) else f", obs {o.label[i]}"
-        return f"{text} ('{self.sources[o.source[i]]}', {place}{label})"
+        return f"{text} ({self.place(i)}{label})"
+
+    def place(self, i: int) -> str:
+        """Returns where the user finds an observation: its file and line, its row in a layer, or both.
+
+        Empty for a row that the program made.
+        """
+        o = self.observations
+        if o.source[i] < 0:
+            return ""
+        source, file = self.sources[o.source[i]], self.files[o.file[i]] if o.file[i] >= 0 else ""
+        if file == source and o.line[i]:
+            return f"'{file}', line {o.line[i]}"
+        return f"'{source}', row {o.row[i]}{imported_from(file, [o.line[i]] if o.line[i] else [])}"
 
 
 def make_stations(name: Any, xyz: Any, **columns: Any) -> Stations:
@@ -229,9 +256,7 @@ def make_observations(kind: Any, at: Any, to: Any, **columns: Any) -> Observatio
         "extras": (0, np.int8),
         "source": (-1, np.int16),
         "row": (np.arange(1, n + 1), np.int64),
-        "line": (0, np.int32),
-        "use": (Use.AS_GIVEN, np.int8),
-        "successor": (-1, np.int32),
+        **_LATER_COLUMNS,
     }
     made = {name: _column(columns.pop(name, default), n, dtype) for name, (default, dtype) in defaults.items()}
     return Observations(kind=kind, at=_column(at, n, np.int32), to=_column(to, n, np.int32), **made, **columns)

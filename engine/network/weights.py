@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, counted, listing
 from ..log import Log
-from .kinds import IN_HEIGHT, KINDS
+from .kinds import KINDS, USES_HEIGHT
 from .model import Network, Observations, take
 from .units import ARCSECOND, MM
 
@@ -65,7 +65,7 @@ def _from_rule(rule: str, o: Observations, xyz: np.ndarray, instrument: Instrume
         return np.nan
     length = np.sqrt(np.nansum(sight**2, axis=1))
     if rule == "distance":
-        length = np.where(np.isnan(o.value), np.where(IN_HEIGHT[o.kind], length, level), o.value)
+        length = np.where(np.isnan(o.value), np.where(USES_HEIGHT[o.kind], length, level), o.value)
     # Makers state a + b·D as a plain sum; centring is independent of both.
     return np.sqrt((instrument.distance + instrument.ppm * 1e-6 * length) ** 2 + 2 * centring**2)
 

@@ -11,7 +11,7 @@ from scipy.special import chdtri, fdtri
 from .. import ties
 from ..adjustment.solution import Solution
 from ..network.graph import observed_pairs
-from ..network.kinds import ENDS, IN_PLAN
+from ..network.kinds import ENDS, USES_POSITION
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,13 @@ def point_ellipses(solution: Solution) -> Ellipses:
 def relative_ellipses(solution: Solution) -> tuple[np.ndarray, np.ndarray, Ellipses]:
     """The two stations and the ellipse of each observed line, but for lines between fixed stations."""
     o = solution.network.observations
-    a, b = observed_pairs(solution.network, o.enabled & IN_PLAN[o.kind] & (ENDS[o.kind] > 1))
+    a, b = observed_pairs(solution.network, o.enabled & USES_POSITION[o.kind] & (ENDS[o.kind] > 1))
     moves = solution.unknowns.coordinate[:, 0] >= 0
     a, b = a[moves[a] | moves[b]], b[moves[a] | moves[b]]
     return a, b, ellipses_of(solution.line_covariances(a, b) * solution.variance_factor)
 
 
-def multiplier(solution: Solution, dimensions: int = 2) -> float:
+def confidence_factor(solution: Solution, dimensions: int = 2) -> float:
     """From one sigma to the confidence region: by F where sigma0 was estimated, else by chi-square."""
     confidence = solution.settings.confidence
     if solution.a_posteriori:

@@ -18,7 +18,7 @@ from ..network.model import Role
 from ..solver.sparse import from_entries
 from ..ties import SAME_TEST, descending
 from .reliability import absorbed
-from .significance import quadratic_limit, single_level
+from .significance import quadratic_critical_value, single_level
 
 _WORK = 3e7  # control coordinates times observations
 
@@ -131,8 +131,8 @@ def _judged(solution: Solution, rank: int, drop: float, level: float) -> tuple[f
     dof = solution.dof - rank
     variance = max(solution.pvv - drop, 0.0) / dof if dof else np.nan
     if solution.settings.a_priori or not dof:
-        return drop / rank, quadratic_limit(rank, level, None), variance**0.5
-    limit = quadratic_limit(rank, level, dof)
+        return drop / rank, quadratic_critical_value(rank, level, None), variance**0.5
+    limit = quadratic_critical_value(rank, level, dof)
     return drop / rank / max(variance, 1 / limit), limit, variance**0.5  # the floor is that of Pope's test
 
 

@@ -13,7 +13,7 @@ from ..adjustment.equations import compute, initial_state, make_equations
 from ..adjustment.estimator import estimate, sight_lengths
 from ..adjustment.settings import Settings
 from ..adjustment.solution import Solution
-from ..approximate.start import starting_coordinates
+from ..approximate.start import approximate_coordinates
 from ..errors import TrigpointError, listing
 from ..log import Log
 from ..network.graph import involved, touched
@@ -64,7 +64,7 @@ def attempt(network: Network, settings: Settings, log: Log, patience: int = 8) -
     """An adjustment from computed coordinates that says nothing, and gives None where it does not settle soon."""
     log = log.quiet()
     try:
-        start = starting_coordinates(network, log, settings.reduction, True)
+        start = approximate_coordinates(network, log, settings.reduction, True)
         return estimate(network, settings, start, log, most_iterations=patience)
     except TrigpointError:
         return None
@@ -88,7 +88,7 @@ def explain(network: Network, settings: Settings, bent: Solution | None, log: Lo
     o = network.observations
     suspicion = np.zeros(len(o))
     try:
-        start = starting_coordinates(network, log.quiet(), settings.reduction, True)
+        start = approximate_coordinates(network, log.quiet(), settings.reduction, True)
     except TrigpointError:
         start = bent.state.xyz if bent else network.stations.xyz
     if np.isnan(start[involved(network)]).any():

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import pinv
 from scipy.sparse import csr_matrix
 
-from ..adjustment.covariance import row_sums
+from ..adjustment.cofactors import row_sums
 from ..adjustment.solution import Solution
 from ..adjustment.weighting import scale_rows
 from ..log import Log

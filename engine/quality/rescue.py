@@ -11,7 +11,7 @@ from ..adjustment.estimator import estimate, evaluate, longest_sights
 from ..adjustment.settings import Blunders, Settings
 from ..adjustment.solution import Solution
 from ..approximate.mirrors import start_with_disabled_rows
-from ..approximate.start import confirm_start, starting_coordinates
+from ..approximate.start import approximate_coordinates, confirm_start
 from ..determinacy.leaving import without_unreached
 from ..errors import AmbiguityError, ConvergenceError, NetworkError, TrigpointError, listing
 from ..log import Log
@@ -79,7 +79,7 @@ def _without_placeholders(solution: Solution, log: Log) -> Solution:
     log.warn(f"The given positions of {listing(network.names(far))} are far off, and so were not used.")
     xyz = stations.xyz.copy()
     xyz[far, :2] = np.nan
-    start = starting_coordinates(network.with_stations(xyz=xyz), log, solution.settings.reduction)
+    start = approximate_coordinates(network.with_stations(xyz=xyz), log, solution.settings.reduction)
     with suppress(ConvergenceError, NetworkError):
         second = estimate(network, solution.settings, start, log)
         return second if second.pvv < 2 * solution.pvv + 1 else solution

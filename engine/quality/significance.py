@@ -65,6 +65,6 @@ def outlier_test(confidence: float, count: int, a_priori: bool, pvv: float, dof:
     return OutlierTest(True, level, critical, max(math.sqrt(max(pvv, 0.0) / dof), 1 / critical))
 
 
-def quadratic_limit(rank: int, level: float, dof: int | None) -> float:
+def quadratic_critical_value(rank: int, level: float, dof: int | None) -> float:
     """For a quadratic form over its rank: chi-square, or F where the variance is estimated with `dof`."""
     return float(chdtri(rank, level) / rank if dof is None else fdtri(rank, dof, 1 - level))

@@ -21,7 +21,7 @@ from ..determinacy.rigidity import moved_coordinates
 from ..log import Log
 from ..network.graph import touched
 from ..network.model import Role
-from ..precision.ellipses import multiplier
+from ..precision.ellipses import confidence_factor
 from .reliability import UNCHECKED, Reliability, absorbed
 from .snooping import Suspect
 
@@ -96,6 +96,6 @@ def _doubtful(solution: Solution, reliability: Reliability, suspects: Sequence[S
     for row in traced:
         log.tick()
         shift = solution.unknowns.moves(absorbed(solution, (solution.rows == row) * reliability.blunder[row])[1])
-        doubtful |= np.einsum("ni,nij,nj->n", shift[:, :2], weights, shift[:, :2]) > multiplier(solution) ** 2
-        doubtful |= shift[:, 2] ** 2 / regions[:, 2, 2] > multiplier(solution, 1) ** 2
+        doubtful |= np.einsum("ni,nij,nj->n", shift[:, :2], weights, shift[:, :2]) > confidence_factor(solution) ** 2
+        doubtful |= shift[:, 2] ** 2 / regions[:, 2, 2] > confidence_factor(solution, 1) ** 2
     return doubtful

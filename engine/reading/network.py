@@ -12,9 +12,10 @@ from ..errors import InputError, counted, listing
 from ..geodesy.frames import make_frame, to_engine
 from ..log import Log
 from ..network.fields import CORRELATION_FIELDS, match_fields
-from ..network.kinds import CODE, IN_HEIGHT, KINDS
+from ..network.kinds import CODE, KINDS, USES_HEIGHT
 from ..network.model import Correlations, Extra, Frame, Network, Role, Stations, join, make_observations, make_stations
 from ..network.names import warn_of_stray_names, whole_number_twins
+from ..network.setups import with_setups_and_shots
 from ..network.table import Table
 from ..network.units import Units
 from .cells import Cells
@@ -52,7 +53,7 @@ def read_network(
 def _without_flat_z(network: Network, table: Table, log: Log) -> Network:
     """Drawings store Z = 0 for want of a height. Only control in a network of heights may mean it."""
     stations, o = network.stations, network.observations
-    meant = (stations.role_h != Role.FREE) & IN_HEIGHT[o.kind[o.enabled]].any()
+    meant = (stations.role_h != Role.FREE) & USES_HEIGHT[o.kind[o.enabled]].any()
     if meant.any():
         log.warn(
             f"Every Z in '{table.name}' is 0, so the control lies at height 0. If it does not, add a height field."
@@ -106,7 +107,11 @@ def link_network(
     groups, columns["group"] = _numbered(np.where(columns["group"] == "", type_names, columns["group"]))
     # Two layers are two field books: the same set name in both is no reason to share an orientation.
     oriented = np.array([entry.oriented for entry in KINDS])[kind]
-    keys = (_numbered(columns["set"])[1] * len(tables) + source) * len(everyone) + at
+    set_name = _numbered(columns["set"])[1]
+    keys = (set_name * len(tables) + source) * len(everyone) + at
+    set_name[columns["set"] == ""] = -1
+    files, columns["file"] = _numbered(np.append("", columns["file"]))
+    columns["file"] = columns["file"][1:] - 1
     columns["set"] = np.full(len(kind), -1)
     columns["set"][oriented] = np.unique(keys[oriented], return_inverse=True)[1]
     log.tick(0.8)
@@ -116,11 +121,12 @@ def link_network(
 
     network = Network(
         everyone,
-        make_observations(kind, at, to, back=back, **columns),
+        with_setups_and_shots(make_observations(kind, at, to, back=back, **columns), set_name),
         groups=tuple(groups),
         sources=tuple(table.name for table in tables),
         units=reading.units,
         frame=frame,
+        files=tuple(files[1:]),
     )
     log.tick(0.9)
     disabled = int((~network.observations.enabled).sum())

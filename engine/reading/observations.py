@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..network.units import Units
 from ..network.values import parse_name
 from .cells import Cells
 from .ends import read_ends
+from .origins import given_numbers, origin_fields, read_origins
 
 _VERTICAL = ("v", "va", "vz", "za", "vertical", "vertical_angle")
 _TYPES = {name: code for code, kind in enumerate(KINDS) for name in (kind.name, *kind.aliases)}
@@ -30,10 +32,12 @@ def read_observations(
     if not len(table):
         raise InputError(f"The observation layer '{table.name}' is empty. Add observations, or select some.")
     long = "type" in match_fields(table, OBSERVATION_FIELDS, log.quiet())
-    cells = Cells(
-        table, match_fields(table, OBSERVATION_FIELDS if long else {**OBSERVATION_FIELDS, **WIDE_FIELDS}, log)
-    )
-    unread = [column for column in table.columns if column not in cells.fields.values() and column != "fid"]
+    fields = match_fields(table, OBSERVATION_FIELDS if long else {**OBSERVATION_FIELDS, **WIDE_FIELDS}, log)
+    origin = origin_fields(table)
+    files, lines = read_origins(Cells(table, origin))
+    table = replace(table, origins=(files, lines) if origin else None)
+    cells = Cells(table, fields)
+    unread = [column for column in table.columns if column not in {*fields.values(), *origin.values(), "fid"}]
     if unread:
         log.info(f"Fields of '{table.name}' that are not read: {listing(unread)}.")
     _check_instrument_header(cells, unread, long, log)
@@ -84,8 +88,17 @@ def read_observations(
         "group": cells.names("group")[rows],
         "extras": cells.each("unknowns", _extras, 0, np.int8)[rows],
         "row": np.asarray(table.rows)[rows],
-        "line": np.zeros(len(rows), int) if table.file_lines is None else np.asarray(table.file_lines)[rows],
+        "file": files[rows],
+        "line": lines[rows],
+        "setup": given_numbers(cells, _setup_field(cells))[rows],
+        "shot": given_numbers(cells, "shot")[rows] if long or "shot" in cells else rows + 1,
     }
+
+
+def _setup_field(cells: Cells) -> str:
+    """A lone field named setup is read as the direction set, and names the set-up as well."""
+    lone = "setup" not in cells and normalise(cells.fields.get("set", "")) in ("setup", "set_up")
+    return "set" if lone else "setup"
 
 
 def _check_instrument_header(cells: Cells, unread: list[str], long: bool, log: Log) -> None:

@@ -15,8 +15,10 @@ from ..network.kinds import KINDS
 from ..network.model import Role, Use
 from ..network.units import MM, AngleUnit
 from ..network.weights import RULES
+from ..outputs.adjustment import listed_observations, listed_stations, points_sheet, residuals_sheet, used_rows
+from ..outputs.verdict import Outcome, outcome_of, precision_basis, verdict_of
 from ..pipeline import Result
-from ..precision.ellipses import multiplier, outlines
+from ..precision.ellipses import confidence_factor, outlines
 from ..quality.significance import POWER
 from ..ties import SAME_TEST, descending, ranks
 from . import html
@@ -30,8 +32,6 @@ from .findings import (
 )
 from .html import Html, number
 from .plot import AMBER, BLUE, LINE, RED, Strokes, network_plot
-from .sheets import listed_observations, listed_stations, points_sheet, residuals_sheet, used_rows
-from .verdict import Outcome, outcome_of, precision_basis, verdict_of
 
 _ALL_STATIONS, _WEAKEST = 2000, 500
 _ALL_RESIDUALS, _WORST = 300, 100
@@ -75,7 +75,7 @@ def result_plot(result: Result, scale: float) -> Html:
     rows = np.flatnonzero(ellipses.major > 0)
     rows = rows[:: 1 + rows.size // 4000]
     drawn = ellipses.take(rows)
-    rings = outlines(plan[rows], drawn, multiplier(solution) * scale)
+    rings = outlines(plan[rows], drawn, confidence_factor(solution) * scale)
     label = f"{100 * solution.settings.confidence:g} % ellipse ×{scale:,.10g}"
     strokes = [
         Strokes(lines, LINE, "planned" if solution.is_design else "observed"),

@@ -16,10 +16,10 @@ from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.model import Role
 from ..network.units import ARCSECOND, MM
+from ..outputs.sheet import Sheet
 from . import html
 from .html import Html, number
 from .plot import AMBER, LINE, RED, Strokes, network_plot
-from .sheets import Sheet
 
 _STATION_FIELDS = ("name", "role", "height", "role_h", "sd_east", "sd_north", "sd_height")
 _OBSERVATION_FIELDS = ("obs", "type", "from", "to", "back", "value", "sd", "group", "unknowns", "enabled")

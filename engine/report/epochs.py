@@ -16,11 +16,12 @@ from ..monitoring.epochs import Comparison
 from ..monitoring.pairing import EPOCHS
 from ..network.graph import observed_pairs
 from ..network.units import MM
+from ..outputs.adjustment import figures_sheet
+from ..outputs.sheet import Sheet
 from ..precision.ellipses import Ellipses, ellipses_of, outlines, round_scale
 from . import html
 from .html import Html, number
 from .plot import AMBER, BLUE, GREEN, LINE, RED, Strokes, network_plot
-from .sheets import Sheet, figures_sheet
 
 _LISTED = 500
 _DIAMOND = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])

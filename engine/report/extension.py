@@ -7,11 +7,12 @@ import numpy as np
 from ..errors import counted, listing
 from ..monitoring.extension import Extension
 from ..network.units import MM
+from ..outputs.adjustment import residuals_sheet
+from ..outputs.sheet import Sheet
 from ..ties import descending, first_largest
 from . import html
 from .html import Html, number
 from .plot import Series, line_chart
-from .sheets import Sheet, residuals_sheet
 
 _LISTED = 200
 

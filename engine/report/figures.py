@@ -11,9 +11,9 @@ from ..adjustment.solution import Solution
 from ..errors import InputError
 from ..geodesy.frames import to_layer
 from ..network.units import MM
+from ..outputs.sheet import Sheet
 from ..precision.ellipses import point_ellipses, relative_ellipses, round_scale
 from ..precision.figures import Figure, figure_outlines, standards_of
-from .sheets import Sheet
 
 
 def figure_sheets(

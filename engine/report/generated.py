@@ -20,11 +20,12 @@ from ..log import Log
 from ..network.graph import observed_pairs
 from ..network.model import Network, Role
 from ..network.units import MM, Units
+from ..outputs.adjustment import observation_lines
+from ..outputs.sheet import Sheet
 from ..precision.ellipses import outlines, point_ellipses, round_scale
 from . import html
 from .html import Html, number
 from .plot import AMBER, BLUE, GREEN, LINE, Series, Strokes, line_chart, network_plot
-from .sheets import Sheet, observation_lines
 
 # No labels: two generated layers may then serve together, as a base design and its candidates.
 _OBSERVATION_FIELDS = ("type", "from", "to", "back", "value", "sd", "set", "held")

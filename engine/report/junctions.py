@@ -11,9 +11,9 @@ from ..errors import counted
 from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.units import MM
+from ..outputs.sheet import Sheet
 from . import html
 from .html import Html, number
-from .sheets import Sheet
 
 _ESTIMATES = {"kotov": "Kotov", "tighter": "Kotov, tighter", "kozlov": "Kozlov", "successive": "Successive"}
 _MOST_WORKED, _MOST_LEVELS = 12, 40

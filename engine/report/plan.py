@@ -16,12 +16,13 @@ from ..log import Log
 from ..network.graph import observed_pairs
 from ..network.kinds import KINDS
 from ..network.units import MM
+from ..outputs.adjustment import observation_lines
+from ..outputs.sheet import Sheet
 from . import html
 from .adjustment import is_control, settings_section
 from .html import Html, number
 from .plot import AMBER, BLUE, GREEN, LINE, RED, Series, Strokes, line_chart, network_plot
 from .preanalysis import weakest_section
-from .sheets import Sheet, observation_lines
 
 _LISTED = 300
 _UNCHECKED = 0.005  # shows as 0.00

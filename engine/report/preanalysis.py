@@ -17,9 +17,9 @@ from ..errors import listing
 from ..geodesy.frames import to_layer
 from ..network.kinds import KINDS
 from ..network.units import MM
+from ..outputs.sheet import Sheet
 from . import html
 from .html import Html, number
-from .sheets import Sheet
 
 _POOR = 0.1  # a redundancy number below this hardly checks an observation
 _LISTED = 30

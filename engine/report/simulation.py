@@ -14,12 +14,13 @@ from ..errors import counted
 from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.units import MM
+from ..outputs.adjustment import ellipse_scale, observation_lines
+from ..outputs.sheet import Sheet
 from ..precision.ellipses import ellipses_of
 from . import html
 from .adjustment import result_plot, settings_section
 from .html import Html, number
 from .plot import Series, line_chart
-from .sheets import Sheet, ellipse_scale, observation_lines
 
 _LISTED = 200
 

@@ -20,14 +20,14 @@ from trigpoint.engine.adjustment.settings import Blunders, Settings  # noqa: E40
 from trigpoint.engine.adjustment.storage import solution_bytes  # noqa: E402
 from trigpoint.engine.adjustment.unknowns import find_unknowns  # noqa: E402
 from trigpoint.engine.adjustment.weighting import scale_rows  # noqa: E402
-from trigpoint.engine.approximate.start import starting_coordinates  # noqa: E402
+from trigpoint.engine.approximate.start import approximate_coordinates  # noqa: E402
 from trigpoint.engine.formats.delimited import read_table  # noqa: E402
 from trigpoint.engine.log import Log  # noqa: E402
+from trigpoint.engine.outputs.adjustment import points_sheet, residuals_sheet  # noqa: E402
+from trigpoint.engine.outputs.csv_file import csv_text  # noqa: E402
 from trigpoint.engine.pipeline import adjust, assess  # noqa: E402
 from trigpoint.engine.reading.network import read_network  # noqa: E402
 from trigpoint.engine.report.adjustment import adjustment_report  # noqa: E402
-from trigpoint.engine.report.csv_file import csv_text  # noqa: E402
-from trigpoint.engine.report.sheets import points_sheet, residuals_sheet  # noqa: E402
 from trigpoint.engine.solver.cholesky import factorise  # noqa: E402
 from trigpoint.engine.solver.inverse import selected_inverse  # noqa: E402
 from trigpoint.engine.solver.structure import analyse  # noqa: E402
@@ -121,7 +121,7 @@ def stages(count, shape):
     with timed("Check"):
         network = prepare(read_network(stations, [observations], pairs), False, log)
     with timed("Start"):
-        start = starting_coordinates(network, log)
+        start = approximate_coordinates(network, log)
     with timed("Iterate"):
         solution = estimate(network, Settings(), start, log)
     with timed("Invert"):

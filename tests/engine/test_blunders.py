@@ -16,7 +16,7 @@ from trigpoint.engine.network.kinds import is_kind
 from trigpoint.engine.network.model import Correlations, Role
 from trigpoint.engine.network.units import ARCSECOND, MM
 from trigpoint.engine.pipeline import adjust
-from trigpoint.engine.precision.ellipses import multiplier
+from trigpoint.engine.precision.ellipses import confidence_factor
 from trigpoint.engine.quality.reliability import reliability_of
 from trigpoint.engine.quality.significance import global_test
 
@@ -39,7 +39,7 @@ def test_ellipses_cover_and_clean_data_raise_the_stated_alarms(a_priori):
         station = 1 + seed % 5
         error = (solution.xyz - truth)[station, :2]
         covariance = solution.point_covariances()[station, :2, :2] * solution.variance_factor
-        covered += error @ np.linalg.solve(covariance, error) <= multiplier(solution) ** 2
+        covered += error @ np.linalg.solve(covariance, error) <= confidence_factor(solution) ** 2
         alarms += reliability_of(solution, Log(), False).outlier.any()
         failures += not global_test(solution).passed
     print(f"covered {covered}, alarms {alarms}, failures {failures} of {runs}; dof {first.dof}")

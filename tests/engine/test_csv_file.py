@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trigpoint.engine.report.csv_file import csv_text
-from trigpoint.engine.report.sheets import Sheet
+from trigpoint.engine.outputs.csv_file import csv_text
+from trigpoint.engine.outputs.sheet import Sheet
 
 NUMBERS = st.floats(-1e7, 1e7) | st.sampled_from([math.nan, 0.0, -0.0, 9.9999999999999, -1e-12, 100.0])
 TEXTS = st.text(st.characters(exclude_characters="\0", exclude_categories=["Cs"]), max_size=5)

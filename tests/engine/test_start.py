@@ -12,7 +12,7 @@ from support.cases import load_case
 from support.simulate import build, mesh, noisy, sights_of, thinned, with_error, with_rough_positions
 from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.adjustment.settings import Settings, Undetermined
-from trigpoint.engine.approximate.start import known_coordinates, starting_coordinates
+from trigpoint.engine.approximate.start import approximate_coordinates, known_coordinates
 from trigpoint.engine.errors import AmbiguityError, NetworkError
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.graph import involved
@@ -25,7 +25,7 @@ POINTS = {"A": (0, 0), "B": (400, 30), "C": (180, 520), "P": (150, 190), "Q": (3
 
 def miss(network, truth):
     network = prepare(network, False, Log())
-    return np.abs(starting_coordinates(network, Log()) - truth)[involved(network)].max()
+    return np.abs(approximate_coordinates(network, Log()) - truth)[involved(network)].max()
 
 
 CONSTRUCTIONS = {
@@ -181,7 +181,7 @@ def test_known_coordinates_leave_out_what_cannot_be_placed():
 @pytest.mark.parametrize("fixed", ["", "A"])
 def test_a_figure_is_turned_to_a_vector_that_shares_no_line_with_its_directions(fixed):
     network, truth = build(POINTS, sights_of("direction:AB,AP,AC distance:AB,AP,AC de:BC dn:BC"), fixed)
-    xyz = starting_coordinates(prepare(network, False, Log()), Log())
+    xyz = approximate_coordinates(prepare(network, False, Log()), Log())
     assert (xyz - xyz[0])[:4, :2] == pytest.approx(truth[:4, :2], abs=1e-6)
 
 

@@ -14,9 +14,9 @@ from trigpoint.engine.formats.delimited import read_table
 from trigpoint.engine.geodesy.reduction import Reduction
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.units import AngleUnit, Units
+from trigpoint.engine.outputs.adjustment import points_sheet
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.reading.network import Reading, read_network
-from trigpoint.engine.report.sheets import points_sheet
 
 PEERS = [PurePosixPath(relative).parent.name for relative in corpus_files("peers/*/expected.json")]
 GEOGRAPHIC = {"EPSG:4272"}

@@ -9,7 +9,7 @@ from pyproj import Geod, Transformer
 from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.adjustment.estimator import estimate
 from trigpoint.engine.adjustment.settings import Settings
-from trigpoint.engine.approximate.start import starting_coordinates
+from trigpoint.engine.approximate.start import approximate_coordinates
 from trigpoint.engine.formats.gama_reader import read_gama
 from trigpoint.engine.formats.survey import CorrelationRow, ObservationRow, StationRow, Survey, as_tables
 from trigpoint.engine.geodesy.reduction import Mode, Reduction
@@ -103,7 +103,7 @@ def awkward_surveys():
 
 def solve(network, settings):
     prepared = prepare(network, settings.free, Log())
-    return estimate(prepared, settings, starting_coordinates(prepared, Log(), settings.reduction), Log())
+    return estimate(prepared, settings, approximate_coordinates(prepared, Log(), settings.reduction), Log())
 
 
 def settings_of(survey):

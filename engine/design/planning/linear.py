@@ -62,7 +62,7 @@ def linear_model(solution: Solution, log: Log) -> Linear:
     if solution.defect:
         flat = linearise(make_equations(network, solution.rows), unknowns, solution.state, None, raised=False)[1]
         loose = loose_pieces(network, unknowns, solution.xyz)
-        conditions = find_datum(network, unknowns, loose, solution.state, lambda: flat, log.quiet()).conditions
+        conditions = find_datum(network, unknowns, loose, solution.state, lambda: flat, log.quiet()).inner_constraints
         usual = np.median(np.sqrt(normal_diagonal(design)[: unknowns.coordinate.max() + 1]))
         exact = np.hstack([exact, qr(conditions[order], mode="economic")[0] * usual])
 

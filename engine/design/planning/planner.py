@@ -17,7 +17,7 @@ from ...adjustment.solution import Solution
 from ...errors import InputError, NetworkError, counted, listing
 from ...log import Log
 from ...network.graph import involved
-from ...network.kinds import IN_HEIGHT
+from ...network.kinds import USES_HEIGHT
 from ...network.model import Network, Role
 from ...network.units import MM
 from ...pipeline import Result, preanalyse
@@ -197,7 +197,7 @@ def _with_every_candidate(network: Network, settings: Settings, log: Log) -> tup
             loose = [index[name] for name in error.stations]
             rows = o.enabled & (np.isin(o.at, loose) | np.isin(o.to, loose) | np.isin(o.back, loose))
             # If only the heights are loose, the observations in plan can stay.
-            network = network.without(rows & IN_HEIGHT[o.kind] if (rows & IN_HEIGHT[o.kind]).any() else rows)
+            network = network.without(rows & USES_HEIGHT[o.kind] if (rows & USES_HEIGHT[o.kind]).any() else rows)
             adjustable = involved(network) & ((network.stations.roles != Role.FIXED) | settings.free)
             if not rows.any() or not adjustable.any():
                 raise NetworkError(

@@ -13,9 +13,9 @@ from trigpoint.engine.adjustment.storage import load_solution, save_solution
 from trigpoint.engine.errors import TrigpointError
 from trigpoint.engine.geodesy.reduction import Mode, Reduction
 from trigpoint.engine.log import Log
+from trigpoint.engine.outputs import adjustment as sheets
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.reading.network import Reading, read_network
-from trigpoint.engine.report import sheets
 from trigpoint.engine.report.adjustment import adjustment_report
 
 NAMED = re.compile(r"\b[ABPQRSX]\d\b|'(stations|observations)'|observations is enabled|of group '")

@@ -14,9 +14,9 @@ from trigpoint.engine.geodesy.reduction import Mode, Reduction
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.kinds import is_kind
 from trigpoint.engine.network.model import Role
+from trigpoint.engine.outputs.adjustment import residuals_sheet, summary_values
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.reading.network import Reading, read_network
-from trigpoint.engine.report.sheets import residuals_sheet, summary_values
 
 LINE = {"A": (0, 0, 10), "S": (50, 9, 22), "T": (100, 3, 14), "U": (150, -8, 35), "B": (200, 0, 17)}
 LEVELLINGS = {

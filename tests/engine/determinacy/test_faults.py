@@ -16,9 +16,9 @@ from trigpoint.engine.formats.detect import read_survey
 from trigpoint.engine.formats.survey import as_tables
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.model import Role
+from trigpoint.engine.outputs.adjustment import summary_values
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.reading.network import Reading, read_network
-from trigpoint.engine.report.sheets import summary_values
 
 
 def from_tables(fault, crs=""):

@@ -16,9 +16,9 @@ from trigpoint.engine.log import Log
 from trigpoint.engine.network.graph import reaching
 from trigpoint.engine.network.model import Role, make_stations
 from trigpoint.engine.network.units import Units
+from trigpoint.engine.outputs.adjustment import residuals_sheet, summary_values
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.report.adjustment import adjustment_report
-from trigpoint.engine.report.sheets import residuals_sheet, summary_values
 
 POINTS = {
     "A": (0, 0, 10),

@@ -19,7 +19,7 @@ _WIDE = 400  # a function of more unknowns is solved for, since its pairs would 
 
 
 @dataclass(frozen=True)
-class Covariance:
+class Cofactors:
     """Q = N⁻¹ + left · right', a priori. The second term holds the held observations and the datum."""
 
     normal: csr_matrix
@@ -92,7 +92,7 @@ class Covariance:
             result[rows[start : start + 16]] = (gradients * self.times(gradients, log.part(0.8, 0.8))).sum(axis=0)
         return np.maximum(result, 0.0)
 
-    def _widened(self, functions: csr_matrix, log: Log) -> Covariance:
+    def _widened(self, functions: csr_matrix, log: Log) -> Cofactors:
         """The same covariance, with the pairs that these functions need on its pattern."""
         links = pattern_of(functions)
         structure = self.factor.structure

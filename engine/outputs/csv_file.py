@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from ..formula_guard import guarded
-from .sheets import Sheet
+from .sheet import Sheet
 
 # Ten decimals of a degree are a hundredth of a millimetre. The other fields are millimetres, seconds or ratios.
 _DECIMALS = {"east": 10, "north": 10, "height": 8, "value": 10, "adjusted": 10, "weight": 10}

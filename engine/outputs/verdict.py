@@ -1,0 +1,128 @@
+"""The outcome of an adjustment in plain words, for the log and the top of the report."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+import numpy as np
+
+from ..adjustment.solution import Solution
+from ..errors import counted, listing
+from ..network.model import Use
+from ..pipeline import Result
+from ..precision.ellipses import confidence_factor
+from ..ties import first_largest
+
+
+class Outcome(Enum):
+    """The values of the output VERDICT. Only the first is green."""
+
+    PASSED = "passed"
+    QUALIFIED = "qualified"  # the global test passes, but something was rejected or left out, or is in doubt
+    FAILED = "failed"
+    UNTESTED = "untested"  # no redundancy, or a design
+
+
+def outcome_of(result: Result) -> Outcome:
+    """The verdict in one word."""
+    if result.test is None:
+        return Outcome.UNTESTED
+    if not result.test.passed:
+        return Outcome.FAILED
+    doubts = _set_aside(result) or result.open_outliers.any() or _control_fails(result) or _left_out(result)
+    return Outcome.QUALIFIED if doubts else Outcome.PASSED
+
+
+def verdict_of(result: Result) -> tuple[bool | None, list[str]]:
+    """Whether all is well (None: it cannot be known), and the sentences; the first is the headline."""
+    solution, test = result.solution, result.test
+    freedom = counted(solution.dof, "degree") + " of freedom"
+    closing = [sentence for sentence in (_left_out(result), _weakest(result)) if sentence]
+    if solution.is_design:
+        return None, [f"A design with {freedom}: the precision follows from the geometry and the sds.", *closing]
+    if test is None:
+        return None, [
+            "Nothing checks these coordinates.",
+            "There are just enough observations to compute them and none to spare, so an error would not show. The "
+            "precision follows from the given sds alone.",
+            *closing,
+        ]
+    sentences = [
+        _headline(result),
+        f"Sigma0 is {solution.sigma0:.3f} with {freedom}; up to {test.limit:.3f} passes at "
+        f"{100 * solution.settings.confidence:g} % confidence.",
+    ]
+    if any(one.factor > 0 for one in result.components):
+        sentences[1] += " The sds were estimated from the residuals, so this test says little."
+    elif solution.sigma0 < test.low:
+        sentences[1] += " It is unusually low: the given sds are larger than the scatter."
+    if result.open_outliers.any() and result.suspects:
+        suspect, network = result.suspects[0], solution.network
+        size = network.units.amount(suspect.blunder, network.observations.angular[suspect.row])
+        sentences.append(f"First to check: {network.describe(suspect.row)}, off by about {size}.")
+    elif not test.passed:
+        sentences.append(
+            f"No {'other' if _set_aside(result) else 'single'} observation stands out. "
+            + ("Check the fixed stations." if _control_fails(result) else "Check the sds, the units and the reduction.")
+        )
+    return outcome_of(result) == Outcome.PASSED, [*sentences, *closing]
+
+
+def _headline(result: Result) -> str:
+    outcome, aside, open_ = outcome_of(result), _set_aside(result), int(result.open_outliers.sum())
+    if outcome == Outcome.PASSED:
+        return "The adjustment passes."
+    if outcome == Outcome.FAILED:
+        return "The adjustment fails: the observations disagree by more than their sds allow."
+    if aside > max(3, 0.1 * len(result.weight)):
+        return f"The adjustment passes only with {aside:,} observations set aside. Look for a common cause."
+    if open_:
+        return f"The global test passes, but {counted(open_, 'observation')} {'is' if open_ == 1 else 'are'} suspect."
+    if _control_fails(result):
+        return "The global test passes, but the fixed stations strain the network."
+    if aside:
+        return f"The adjustment passes, with {counted(aside, 'observation')} set aside."
+    return "The adjustment passes, but part of the survey is left out."
+
+
+def _set_aside(result: Result) -> int:
+    return len(result.removed) + int((result.weight < 1).sum())
+
+
+def _control_fails(result: Result) -> bool:
+    return bool(result.control and result.control.strains(result.solution))
+
+
+def _left_out(result: Result) -> str:
+    """The sentence on what is not determined, or ''."""
+    network = result.solution.network
+    unplaced, unlevelled = network.stations.undetermined[:, 0], network.stations.undetermined[:, 2]
+    parts = [
+        f"the {what} of {listing(network.names(stations))}"
+        for what, stations in (("position", unplaced), ("height", unlevelled & ~unplaced))
+        if stations.any()
+    ]
+    if parts:
+        return f"Not determined, and so left out: {'; '.join(parts)}."
+    unused = int((network.observations.use == Use.LEFT_OUT).sum())
+    return f"{counted(unused, 'observation')} could not be used." if unused else ""
+
+
+def _weakest(result: Result) -> str:
+    solution = result.solution
+    names, units, parts = solution.network.stations.name, solution.network.units, []
+    sizes = (result.ellipses.major, np.sqrt(np.maximum(result.covariances[:, 2, 2], 0.0)))
+    for size, what in zip(map(np.nan_to_num, sizes), ("position", "height")):
+        if size.any():
+            parts.append(f"in {what} is {names[first_largest(size)]}, with {units.amount(size.max(), False)}")
+    return f"The weakest station {'; the weakest '.join(parts)} (one sigma)." if parts else ""
+
+
+def precision_basis(solution: Solution) -> str:
+    variance = f"a posteriori, scaled by sigma0 = {solution.sigma0:.3f}" if solution.a_posteriori else "a priori"
+    size, figures = (2, "ellipses") if solution.unknowns.involved[:, 0].any() else (1, "intervals")
+    distribution = f"F with {size} and {solution.dof} degrees of freedom" if solution.a_posteriori else "chi-square"
+    return (
+        f"Precision is {variance}. Sds are one sigma; for {100 * solution.settings.confidence:g} % {figures} "
+        f"multiply by k = {confidence_factor(solution, size):.3f} ({distribution})."
+    )
