@@ -16,10 +16,10 @@ from .adjustment.storage import solution_bytes
 from .command_options import CHOICES, FILES, NUMBERS, flag
 from .errors import InputError
 from .files import same_file, write_together
-from .formats.delimited import read_table
 from .formats.detect import read_survey
 from .formats.options import ImportOptions
 from .formats.survey import as_tables
+from .formats.tables.delimited import read_table
 from .geodesy.reduction import Mode, Reduction
 from .log import Log
 from .network.model import Network

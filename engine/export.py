@@ -13,7 +13,7 @@ from .adjustment.settings import Settings
 from .adjustment.solution import Solution
 from .adjustment.unknowns import EXTRAS, extra_names, shared_extras
 from .errors import InputError, TrigpointError, listing
-from .formats.gama_writer import write_gama
+from .formats.gama.writer import write_gama
 from .formats.survey import CorrelationRow, ObservationRow, StationRow, Survey
 from .geodesy.reduction import Earth, curved_spaces, describe_reduction
 from .log import Log

@@ -10,8 +10,8 @@ from ...engine.network.units import MM
 from ...engine.reading.ends import SNAP_TOLERANCE
 from .. import parameters as p
 from ..base import Algorithm
+from ..layers.cadastre import geometries_of, invalid_rows, read_passing, write_passing
 from ..layers.features import crs_of
-from ..layers.parcels import geometries_of, invalid_rows, read_passing, write_passing
 from ..results import read_solution
 from ..run import Run
 

@@ -16,8 +16,8 @@ from ...engine.report.boundaries import boundaries_report, misclosure_columns, n
 from .. import parameters as p
 from ..base import Algorithm
 from ..layers import styles
+from ..layers.cadastre import misclosure_style
 from ..layers.features import LINES, POINTS, POLYGONS, cells, column_type, geometries, make_field, wkt_of
-from ..layers.parcels import misclosure_style
 from ..layers.sources import Source, read_source, require_source
 from ..network import read_units, unit_parameters
 from ..run import Run

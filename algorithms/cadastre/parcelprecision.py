@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...engine.cadastre.parcels import RECORDED_UNITS, AreaSettings, parcel_areas, with_credible_scale
+from ...engine.cadastre.parcel_areas import RECORDED_UNITS, AreaSettings, parcel_areas, with_credible_scale
 from ...engine.network.units import ARCSECOND, MM
 from ...engine.reading.ends import SNAP_TOLERANCE
-from ...engine.report.parcels import PolarSurvey, area_columns, parcels_report
+from ...engine.report.parcel_areas import PolarSurvey, area_columns, parcels_report
 from .. import parameters as p
 from ..base import Algorithm
+from ..layers.cadastre import invalid_rows, precision_style, read_passing, write_passing
 from ..layers.features import crs_of, wkt_of
-from ..layers.parcels import invalid_rows, precision_style, read_passing, write_passing
 from ..results import read_solution
 from ..run import Run
 

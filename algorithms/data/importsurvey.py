@@ -20,7 +20,7 @@ from qgis.core import (
 from ...engine.formats.detect import FORMATS, read_survey
 from ...engine.formats.options import ImportOptions
 from ...engine.formats.survey import CorrelationRow, ObservationRow, StationRow, Survey, as_table
-from ...engine.formats.tables import survey_from_tables, with_station_table
+from ...engine.formats.tables.reader import survey_from_tables, with_station_table
 from ...engine.importing import DEFAULT_SETTINGS, Places, adjustment_settings, computed_places, given_places
 from ...engine.log import Log
 from ...engine.network.units import AngleUnit, LengthUnit

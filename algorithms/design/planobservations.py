@@ -24,7 +24,7 @@ from ...engine.geodesy.frames import to_engine
 from ...engine.network.model import Frame, Network
 from ...engine.network.table import Table
 from ...engine.network.units import MM
-from ...engine.report.plan import plan_report, plan_sentences, plan_sheet, plan_values, setups_sheet
+from ...engine.report.observation_plan import plan_report, plan_sentences, plan_sheet, plan_values, setups_sheet
 from .. import parameters as p
 from ..base import Algorithm
 from ..designs import read_design, read_unoccupied, unoccupied_parameters, warn_of_output_units

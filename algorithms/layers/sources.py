@@ -30,7 +30,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QUrl, QUrlQuery, QVariant
 
 from ...engine.errors import InputError
-from ...engine.formats.delimited import read_table
+from ...engine.formats.tables.delimited import read_table
 from ...engine.log import Log
 from ...engine.network.table import Table
 from ..run import TABLE_FILES, Run, is_table_file

@@ -13,7 +13,7 @@ from typing import Any
 from osgeo import gdal
 
 from ...engine.errors import InputError, listing
-from ...engine.formats.grid import HEADER_SEARCH, MAX_COLUMNS, header_score, table_from_rows
+from ...engine.formats.tables.grid import HEADER_SEARCH, MAX_COLUMNS, header_score, table_from_rows
 from ...engine.formats.text import MAX_BYTES, read_bytes
 from ...engine.log import Log
 from ...engine.network.table import Table

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...engine.precision.figures import Figure
-from ...engine.report.figures import figure_sheets
+from ...engine.outputs.error_figures import figure_sheets
+from ...engine.precision.error_figures import Figure
 from .. import parameters as p
 from ..base import Algorithm
 from ..layers.design_styles import figures_style, poles_style

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..log import Log
-from .figures import Figure, lay_onto
 from .lines import Lines
 from .loci import SD_BEARING, Circle, Locus, Rank, Ray, View, clearly_better, gap, locate, rough
+from .patches import Figure, lay_onto
 
 Sight = tuple[int, float, float, int, complex]  # the other station, length, its sd, bundle, direction
 Task = int  # a station, or ~index of a figure

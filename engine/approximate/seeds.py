@@ -18,8 +18,8 @@ from ..network.kinds import is_kind
 from ..network.model import Network
 from ..ties import first_largest
 from .cluster import Cluster, make_cluster
-from .figures import Figure
 from .lines import Lines
+from .patches import Figure
 from .trial import is_determined, random_fits
 
 _SETUPS_IN_SPACE, _SETUPS_IN_PLAN = 3, 5  # fewer have a shape too, but often two

@@ -16,10 +16,10 @@ from ..network.kinds import CODE, USES_HEIGHT, USES_POSITION
 from ..network.model import Network, Role, take
 from ..network.names import occurrences
 from ..ties import descending
-from .figures import Figure
 from .heights import carry_heights
+from .horizontal import Placing, place_stations
 from .lines import Measured, measure, plan_lines, with_rough_scale
-from .plan import Placing, place_stations
+from .patches import Figure
 from .potentials import medians
 from .seeds import seed_figure
 from .trial import MOST_STATIONS, try_cluster

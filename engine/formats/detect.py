@@ -10,21 +10,21 @@ from typing import Callable, NamedTuple
 
 from ..errors import InputError
 from ..log import Log
-from .gama_reader import ROOTS, read_gama
-from .gsi import read_gsi
-from .gsi_words import is_gsi
-from .jobxml import read_jobxml
-from .landxml import read_landxml
+from .gama.reader import ROOTS, read_gama
+from .gsi.reader import read_gsi
+from .gsi.words import is_gsi
+from .jobxml.reader import read_jobxml
+from .landxml.reader import read_landxml
 from .on_grid import on_grid
 from .options import ImportOptions
 from .rounds import join_faces, mean_rounds
 from .rw5 import is_rw5, read_rw5
 from .sdr import is_sdr, read_sdr
-from .starnet import read_starnet
-from .starnet_lines import is_starnet
-from .starnet_project import is_listing, listing_beside
+from .starnet.lines import is_starnet
+from .starnet.project import is_listing, listing_beside
+from .starnet.reader import read_starnet
 from .survey import Survey, completed
-from .tables import is_table, read_text_table
+from .tables.reader import is_table, read_text_table
 from .text import decode, head, read_bytes
 from .xml_tree import root_name
 

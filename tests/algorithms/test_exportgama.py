@@ -4,7 +4,7 @@ from qgis.core import QgsProcessingException
 
 from support.cases import case_files
 from support.processing import make_layer, run
-from trigpoint.engine.formats.gama_reader import read_gama
+from trigpoint.engine.formats.gama.reader import read_gama
 from trigpoint.engine.log import Log
 
 

@@ -19,7 +19,7 @@ from support.xml_samples import awkward_surveys, ground_survey, network_of, samp
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.errors import TrigpointError
 from trigpoint.engine.export import export_gama
-from trigpoint.engine.formats.gama_reader import read_gama
+from trigpoint.engine.formats.gama.reader import read_gama
 from trigpoint.engine.formats.xml_tree import read_tree
 from trigpoint.engine.geodesy.reduction import Reduction
 from trigpoint.engine.log import Log

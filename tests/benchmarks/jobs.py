@@ -21,7 +21,7 @@ from trigpoint.engine.adjustment.storage import solution_bytes  # noqa: E402
 from trigpoint.engine.adjustment.unknowns import find_unknowns  # noqa: E402
 from trigpoint.engine.adjustment.weighting import scale_rows  # noqa: E402
 from trigpoint.engine.approximate.start import approximate_coordinates  # noqa: E402
-from trigpoint.engine.formats.delimited import read_table  # noqa: E402
+from trigpoint.engine.formats.tables.delimited import read_table  # noqa: E402
 from trigpoint.engine.log import Log  # noqa: E402
 from trigpoint.engine.outputs.adjustment import points_sheet, residuals_sheet  # noqa: E402
 from trigpoint.engine.outputs.csv_file import csv_text  # noqa: E402

@@ -12,8 +12,8 @@ from support.xml_samples import awkward_surveys, ground_survey, network_of, said
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.errors import InputError, NetworkError, TrigpointError
 from trigpoint.engine.export import export_gama
-from trigpoint.engine.formats.gama_reader import read_gama
-from trigpoint.engine.formats.landxml import read_landxml
+from trigpoint.engine.formats.gama.reader import read_gama
+from trigpoint.engine.formats.landxml.reader import read_landxml
 from trigpoint.engine.formats.survey import CorrelationRow, ObservationRow, StationRow, Survey
 from trigpoint.engine.geodesy.reduction import Mode, Reduction
 from trigpoint.engine.log import Log

@@ -3,8 +3,8 @@
 import pytest
 
 from trigpoint.engine.errors import InputError
-from trigpoint.engine.formats.delimited import read_table
 from trigpoint.engine.formats.detect import read_survey
+from trigpoint.engine.formats.tables.delimited import read_table
 from trigpoint.engine.log import Log
 from trigpoint.engine.reading.network import read_network
 

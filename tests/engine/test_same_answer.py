@@ -38,7 +38,7 @@ from trigpoint.engine.design.schemes import EndControl, Scheme
 from trigpoint.engine.design.simulation import true_values
 from trigpoint.engine.design.traverse import TraverseSds, analyse_lines
 from trigpoint.engine.design.weakest import find_weakest
-from trigpoint.engine.formats.delimited import read_table
+from trigpoint.engine.formats.tables.delimited import read_table
 from trigpoint.engine.log import Log
 from trigpoint.engine.monitoring.epochs import Options, compare_epochs
 from trigpoint.engine.network.units import ARCSECOND, MM, Units

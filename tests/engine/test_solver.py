@@ -6,7 +6,7 @@ from scipy.sparse import csr_matrix, identity
 from scipy.spatial import cKDTree
 
 from support.cases import DATA
-from trigpoint.engine.formats.delimited import read_table
+from trigpoint.engine.formats.tables.delimited import read_table
 from trigpoint.engine.log import Log
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.reading.network import Reading, read_network

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from trigpoint.engine.formats.delimited import read_table
+from trigpoint.engine.formats.tables.delimited import read_table
 from trigpoint.engine.log import Log
 from trigpoint.engine.reading.network import Reading, read_network
 

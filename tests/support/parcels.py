@@ -9,7 +9,7 @@ from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.adjustment.estimator import estimate
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.cadastre.boundaries import as_survey
-from trigpoint.engine.cadastre.parcels import AreaSettings, parcel_areas
+from trigpoint.engine.cadastre.parcel_areas import AreaSettings, parcel_areas
 from trigpoint.engine.cadastre.shapes import read_shapes
 from trigpoint.engine.formats.survey import as_tables
 from trigpoint.engine.log import Log

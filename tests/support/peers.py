@@ -10,7 +10,7 @@ import pytest
 
 from support.corpus import corpus, corpus_files
 from trigpoint.engine.adjustment.settings import Settings
-from trigpoint.engine.formats.delimited import read_table
+from trigpoint.engine.formats.tables.delimited import read_table
 from trigpoint.engine.geodesy.reduction import Reduction
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.units import AngleUnit, Units

@@ -9,7 +9,7 @@ from support.cases import case_files
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.design.fieldwork import with_positions
 from trigpoint.engine.design.planning.candidates import Candidates, from_table
-from trigpoint.engine.formats.delimited import read_table
+from trigpoint.engine.formats.tables.delimited import read_table
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.kinds import CODE
 from trigpoint.engine.network.model import Network, Role, make_observations, make_stations

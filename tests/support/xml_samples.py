@@ -10,7 +10,7 @@ from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.adjustment.estimator import estimate
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.approximate.start import approximate_coordinates
-from trigpoint.engine.formats.gama_reader import read_gama
+from trigpoint.engine.formats.gama.reader import read_gama
 from trigpoint.engine.formats.survey import CorrelationRow, ObservationRow, StationRow, Survey, as_tables
 from trigpoint.engine.geodesy.reduction import Mode, Reduction
 from trigpoint.engine.log import Log

@@ -11,9 +11,9 @@ from support.peers import assert_agrees, load_peer, points_of
 from trigpoint.engine.adjustment.settings import Blunders, Settings
 from trigpoint.engine.command import main
 from trigpoint.engine.errors import NetworkError
-from trigpoint.engine.formats.delimited import read_table
 from trigpoint.engine.formats.detect import read_survey
 from trigpoint.engine.formats.survey import as_tables
+from trigpoint.engine.formats.tables.delimited import read_table
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.model import Role
 from trigpoint.engine.outputs.adjustment import summary_values

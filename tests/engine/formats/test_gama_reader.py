@@ -6,7 +6,7 @@ from pytest import approx
 from support.corpus import corpus, corpus_files
 from support.xml_samples import said, sample
 from trigpoint.engine.errors import InputError
-from trigpoint.engine.formats.gama_reader import read_gama
+from trigpoint.engine.formats.gama.reader import read_gama
 from trigpoint.engine.log import Log
 
 

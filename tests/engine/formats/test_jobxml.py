@@ -4,7 +4,7 @@ from pytest import approx
 
 from support.xml_samples import said, sample
 from trigpoint.engine.errors import InputError
-from trigpoint.engine.formats.jobxml import read_jobxml
+from trigpoint.engine.formats.jobxml.reader import read_jobxml
 from trigpoint.engine.log import Log
 
 SYSTEM = "<Projection><Type>ScaleOnly</Type><Scale>1</Scale></Projection>"

@@ -7,7 +7,7 @@ from shapely.geometry import Polygon
 from support.xml_samples import said, sample
 from trigpoint.engine.errors import InputError
 from trigpoint.engine.formats.detect import read_survey
-from trigpoint.engine.formats.landxml import read_landxml
+from trigpoint.engine.formats.landxml.reader import read_landxml
 from trigpoint.engine.log import Log
 
 SEGMENT = 25**2 * math.asin(0.8) - 20 * 15  # between the lot's arc and its chord

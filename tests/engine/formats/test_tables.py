@@ -9,10 +9,10 @@ from support.field_files import GSI, read, station, values
 from support.variants import OBSERVATIONS, STATIONS, VARIANTS
 from trigpoint.engine.command import main
 from trigpoint.engine.errors import InputError
-from trigpoint.engine.formats.delimited import read_table
 from trigpoint.engine.formats.options import ImportOptions
 from trigpoint.engine.formats.survey import as_tables
-from trigpoint.engine.formats.tables import survey_from_tables, with_station_table
+from trigpoint.engine.formats.tables.delimited import read_table
+from trigpoint.engine.formats.tables.reader import survey_from_tables, with_station_table
 from trigpoint.engine.log import Log
 from trigpoint.engine.reading.network import Reading, read_network
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from support.xml_samples import sample
 from trigpoint.engine.errors import InputError
-from trigpoint.engine.formats.gama_reader import read_gama
-from trigpoint.engine.formats.jobxml import read_jobxml
-from trigpoint.engine.formats.landxml import read_landxml
+from trigpoint.engine.formats.gama.reader import read_gama
+from trigpoint.engine.formats.jobxml.reader import read_jobxml
+from trigpoint.engine.formats.landxml.reader import read_landxml
 from trigpoint.engine.log import Log
 
 READERS = {"network.gkf": read_gama, "job.jxl": read_jobxml, "plan.xml": read_landxml, "raw.xml": read_landxml}

@@ -12,7 +12,7 @@ from trigpoint.engine.log import Log
 from trigpoint.engine.network.units import ARCSECOND, MM
 from trigpoint.engine.pipeline import preanalyse
 from trigpoint.engine.precision.ellipses import Ellipses, ellipses_of
-from trigpoint.engine.precision.figures import Figure, figure_outlines, standards_of
+from trigpoint.engine.precision.error_figures import Figure, figure_outlines, standards_of
 from trigpoint.engine.precision.lines import along_and_across, line_precision
 
 VALUES = method_values("circle-of-standards")["rigorous"]

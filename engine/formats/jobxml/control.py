@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import listing
-from ..log import Log
-from .survey import ObservationRow, StationRow
-from .xml_tree import Element
-from .xml_values import grid_crs, xml_number
+from ...errors import listing
+from ...log import Log
+from ..survey import ObservationRow, StationRow
+from ..xml_tree import Element
+from ..xml_values import grid_crs, xml_number
 
 _KEYED_IN = ("Coordinates", "KeyedIn", "FromBase")
 _DATUM_SHIFT = [f"{part}{axis}" for part in ("Translation", "Rotation") for axis in "XYZ"]

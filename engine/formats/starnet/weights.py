@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..errors import counted, listing
-from .fieldbook import Book
-from .starnet_project import Project
-from .survey import ObservationRow
+from ...errors import counted, listing
+from ..fieldbook import Book
+from ..survey import ObservationRow
+from .project import Project
 
 _SECONDS = math.degrees(1) * 3600
 _Sight = tuple[float, float]  # level length and rise in millimetres; NaN where unknown

@@ -6,11 +6,11 @@ import cmath
 import math
 from collections.abc import Sequence
 
-from ..errors import listing
-from ..log import Log
-from .landxml_document import Document
-from .survey import ParcelRow
-from .xml_tree import Element, line_error
+from ...errors import listing
+from ...log import Log
+from ..survey import ParcelRow
+from ..xml_tree import Element, line_error
+from .document import Document
 
 Ring = list[complex]  # east + i north
 _SAME_CORNER = 0.001  # metres

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..log import Log
 from ..network.graph import components
-from .figures import Figure, mirrored, moved, rigid_figures, shared_stations
 from .growth import Growth, Sights, Task, add, alternatives, grow
 from .lines import NORTH, PLUMB_LENGTH, Lines
+from .patches import Figure, mirrored, moved, rigid_figures, shared_stations
 
 LOCAL_ORIGIN = 1000 + 1000j
 

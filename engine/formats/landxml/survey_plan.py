@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..errors import listing
-from ..log import Log
-from ..network.graph import components
-from ..network.units import ARCSECOND, MM
-from .landxml_document import Document
-from .survey import ObservationRow, StationRow
-from .xml_tree import Element, line_error
-from .xml_values import refuse_bad_reading
+from ...errors import listing
+from ...log import Log
+from ...network.graph import components
+from ...network.units import ARCSECOND, MM
+from ..survey import ObservationRow, StationRow
+from ..xml_tree import Element, line_error
+from ..xml_values import refuse_bad_reading
+from .document import Document
 
 PLAN_LINES = ("ReducedObservation", "ReducedArcObservation")
 BEARINGS = "plan bearings"

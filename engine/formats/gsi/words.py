@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from ..network.values import unpack_degrees
-from .fieldbook import Book
+from ...network.values import unpack_degrees
+from ..fieldbook import Book
 
 _WORDS = {width: re.compile(rf"(\d\d[\w.]{{4}})([+-])(.{{{width}}}\S*)\s*", re.ASCII) for width in (8, 16)}
 _START = re.compile(r"\*?\d\d[\w.]{4}[+-].{8}")

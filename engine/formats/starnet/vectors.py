@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .fieldbook import Book
-from .starnet_lines import Line, Settings
-from .survey import CorrelationRow, ObservationRow
+from ..fieldbook import Book
+from ..survey import CorrelationRow, ObservationRow
+from .lines import Line, Settings
 
 _PAIRS = ((0, 1), (0, 2), (1, 2))
 _KINDS = ("dx", "dy", "dz")

@@ -11,13 +11,13 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
-from ..errors import InputError, listing
-from ..log import Log
-from .gama_clusters import POSITION, Cluster, height_role, is_angular, make_clusters, stations_of
-from .gama_reader import TYPES
-from .gama_usage import NEEDS_HEIGHT, NEEDS_PLAN, ends
-from .gama_values import DEGREES_PER_GON, SECONDS_PER_CC
-from .survey import ObservationRow, StationRow, Survey
+from ...errors import InputError, listing
+from ...log import Log
+from ..survey import ObservationRow, StationRow, Survey
+from .clusters import POSITION, Cluster, height_role, is_angular, make_clusters, stations_of
+from .reader import TYPES
+from .usage import NEEDS_HEIGHT, NEEDS_PLAN, ends
+from .values import DEGREES_PER_GON, SECONDS_PER_CC
 
 _TAGS = {kind: tag for tag, kind in TYPES.items()}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

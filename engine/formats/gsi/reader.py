@@ -8,14 +8,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ..errors import listing
-from ..log import Log
-from .fieldbook import FieldBook
-from .gsi_levels import READINGS, Levelling
-from .gsi_words import Block
-from .options import ImportOptions
-from .survey import Survey
-from .text import decode
+from ...errors import listing
+from ...log import Log
+from ..fieldbook import FieldBook
+from ..options import ImportOptions
+from ..survey import Survey
+from ..text import decode
+from .levels import READINGS, Levelling
+from .words import Block
 
 _STATION_CODES = frozenset(["2", "20", "21", "ST", "STN", "STATION"])
 _Place = tuple[float, float, float]  # east, north, height; NaN where unknown

@@ -19,7 +19,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...engine.cadastre.parcels import PARCEL_FIELDS
+from ...engine.cadastre.parcel_areas import PARCEL_FIELDS
 from ...engine.cadastre.shapes import Shapes, read_shapes, write_shapes
 from ...engine.errors import InputError
 from ...engine.log import Log

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, listing
-from ..geodesy.frames import make_frame
-from ..log import Log
-from ..network.fields import (
+from ...errors import InputError, listing
+from ...geodesy.frames import make_frame
+from ...log import Log
+from ...network.fields import (
     CORRELATION_FIELDS,
     OBSERVATION_FIELDS,
     STATION_FIELDS,
@@ -20,20 +20,20 @@ from ..network.fields import (
     match_fields,
     normalise,
 )
-from ..network.kinds import CODE, KINDS, is_kind
-from ..network.model import Extra, Network, Role, Stations, make_stations
-from ..network.table import Table
-from ..network.units import MM, AngleUnit, LengthUnit, Units
-from ..network.values import parse_name
-from ..reading.cells import Cells
-from ..reading.network import Reading, link_network, place_stations
-from ..reading.stations import read_stations
+from ...network.kinds import CODE, KINDS, is_kind
+from ...network.model import Extra, Network, Role, Stations, make_stations
+from ...network.table import Table
+from ...network.units import MM, AngleUnit, LengthUnit, Units
+from ...network.values import parse_name
+from ...reading.cells import Cells
+from ...reading.network import Reading, link_network, place_stations
+from ...reading.stations import read_stations
+from ..options import ImportOptions
+from ..rounds import join_faces, mean_rounds
+from ..survey import CorrelationRow, ObservationRow, StationRow, Survey
+from ..text import decode
 from .delimited import has_header, table_from_text
 from .grid import NoHeader, table_from_rows
-from .options import ImportOptions
-from .rounds import join_faces, mean_rounds
-from .survey import CorrelationRow, ObservationRow, StationRow, Survey
-from .text import decode
 
 _POINT = re.compile(r"\s*[^,;\t\s][^,;\t]{0,40}([,;\t]) *-?\d[\d.,]{0,20} *\1 *-?\d[\d.,]{0,20} *(?:\1.*)?")
 _STATION_FIELDS = {**STATION_FIELDS, "code": ("description", "desc")}

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, counted, listing
-from ..log import Log
-from ..network.kinds import ANGULAR, CODE
-from ..network.units import ARCSECOND, MM
-from .gama_usage import NEEDS_HEIGHT, NEEDS_PLAN, ends, lone_directions
-from .survey import ObservationRow, StationRow, Survey
+from ...errors import InputError, counted, listing
+from ...log import Log
+from ...network.kinds import ANGULAR, CODE
+from ...network.units import ARCSECOND, MM
+from ..survey import ObservationRow, StationRow, Survey
+from .usage import NEEDS_HEIGHT, NEEDS_PLAN, ends, lone_directions
 
 VECTOR = ("dn", "de", "du")  # Gama's x, y and z
 POSITION = ("north", "east", "height")

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..log import Log
-from .fieldbook import Book, turn
-from .options import ImportOptions
-from .starnet_control import CONTROL_CODES, read_control
-from .starnet_lines import MARKS, WRITTEN_ANGLE, Line, Settings, looks_3d, split_lines
-from .starnet_project import Project, read_project
-from .starnet_vectors import Vectors
-from .starnet_weights import Default, weigh_by_project
-from .survey import ObservationRow, StationRow, Survey
-from .text import decode
+from ...log import Log
+from ..fieldbook import Book, turn
+from ..options import ImportOptions
+from ..survey import ObservationRow, StationRow, Survey
+from ..text import decode
+from .control import CONTROL_CODES, read_control
+from .lines import MARKS, WRITTEN_ANGLE, Line, Settings, looks_3d, split_lines
+from .project import Project, read_project
+from .vectors import Vectors
+from .weights import Default, weigh_by_project
 
 # Code: the number of stations, and what the values are. A vertical is there only in 3D.
 _MEASUREMENTS = {

@@ -6,13 +6,13 @@ import math
 import re
 from collections.abc import Mapping
 
-from ..log import Log
-from ..network.units import FOOT, US_FOOT
-from ..network.values import unpack_degrees
-from .skipped import Skipped
-from .survey import StationRow
-from .xml_tree import Element, line_error
-from .xml_values import grid_crs, xml_number
+from ...log import Log
+from ...network.units import FOOT, US_FOOT
+from ...network.values import unpack_degrees
+from ..skipped import Skipped
+from ..survey import StationRow
+from ..xml_tree import Element, line_error
+from ..xml_values import grid_crs, xml_number
 
 _PACKED = "decimal dd.mm.ss"
 _DEGREES = {"radians": 180 / math.pi, "grads": 0.9, "decimal degrees": 1.0, _PACKED: 1.0}

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from ..errors import InputError, counted, listing
-from ..log import Log
-from ..network.units import MM
-from .jobxml_control import Job, control
-from .skipped import Skipped
-from .survey import CorrelationRow, ObservationRow, Survey
-from .xml_tree import Element, line_error, read_tree
-from .xml_values import refuse_bad_reading
+from ...errors import InputError, counted, listing
+from ...log import Log
+from ...network.units import MM
+from ..skipped import Skipped
+from ..survey import CorrelationRow, ObservationRow, Survey
+from ..xml_tree import Element, line_error, read_tree
+from ..xml_values import refuse_bad_reading
+from .control import Job, control
 
 ROOT = "JOBFile"
 _RAW_METHODS = ("", "DirectReading", "AverageMeasurements", "AngleOnly", "HorizontalAngleOnly")

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..errors import InputError
-from ..log import Log
-from ..network.units import FOOT, US_FOOT
-from .text import decode, head, read_bytes
+from ...errors import InputError
+from ...log import Log
+from ...network.units import FOOT, US_FOOT
+from ..text import decode, head, read_bytes
 
 LENGTHS = {
     **dict.fromkeys(("M", "METER", "METERS", "METRES"), 1.0),

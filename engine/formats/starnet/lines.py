@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..network.units import AngleUnit
-from ..network.values import parse_angle
-from .fieldbook import Book
-from .starnet_project import LENGTHS, Project
+from ...network.units import AngleUnit
+from ...network.values import parse_angle
+from ..fieldbook import Book
+from .project import LENGTHS, Project
 
 MARKS = ("!", "*", "&")  # fixed, free, default
 WRITTEN_ANGLE = re.compile(r"[+-]?\d+-\d+(?:-[\d.]+)?|[NS]\d[\d.-]*[EW]", re.IGNORECASE)

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..errors import counted, listing
-from ..log import Log
-from ..network.kinds import HEIGHT, KINDS
-from .survey import ObservationRow, StationRow
+from ...errors import counted, listing
+from ...log import Log
+from ...network.kinds import HEIGHT, KINDS
+from ..survey import ObservationRow, StationRow
 
 # A zenith angle uses the plan positions of its ends without determining them.
 NEEDS_PLAN = frozenset(kind.name for kind in KINDS if kind.axes != HEIGHT and kind.name != "zenith")

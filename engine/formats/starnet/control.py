@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from ..errors import counted
-from ..geodesy.proj_thread import crs_facts, from_geographic
-from ..network.units import AngleUnit, wrap
-from ..network.values import parse_angle
-from .fieldbook import Book
-from .starnet_lines import MARKS, Line, Settings
-from .survey import ObservationRow, StationRow
+from ...errors import counted
+from ...geodesy.proj_thread import crs_facts, from_geographic
+from ...network.units import AngleUnit, wrap
+from ...network.values import parse_angle
+from ..fieldbook import Book
+from ..survey import ObservationRow, StationRow
+from .lines import MARKS, Line, Settings
 
 CONTROL_CODES = ("C", "CH", "P", "PH", "E", "EH")
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import Callable
 
-from ..errors import InputError
-from ..log import Log
-from .gama_usage import Point, disable_unused, station_rows
-from .gama_values import AXES, UP, angle, covariances, distance_rule, keyword, number, optional
-from .survey import CorrelationRow, ObservationRow, Survey
-from .xml_tree import line_error, stream
+from ...errors import InputError
+from ...log import Log
+from ..survey import CorrelationRow, ObservationRow, Survey
+from ..xml_tree import line_error, stream
+from .usage import Point, disable_unused, station_rows
+from .values import AXES, UP, angle, covariances, distance_rule, keyword, number, optional
 
 Attributes = dict[str, str]
 

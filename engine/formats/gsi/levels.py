@@ -5,9 +5,9 @@ from __future__ import annotations
 from statistics import fmean
 from typing import NamedTuple
 
-from .fieldbook import Book
-from .gsi_words import Block
-from .survey import ObservationRow
+from ..fieldbook import Book
+from ..survey import ObservationRow
+from .words import Block
 
 _BACK, _FORE, _ASIDE = (331, 335), (332, 336), (333, 334)
 READINGS = (*_BACK, *_FORE, *_ASIDE)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from statistics import median
 
-from ..errors import InputError, counted, listing
-from ..log import Log
-from .landxml_document import Document
-from .landxml_parcels import read_parcels
-from .landxml_plan import PLAN_LINES, plan_line, tie_to_control
-from .survey import ObservationRow, StationRow, Survey
-from .xml_tree import Element, line_error, read_tree
-from .xml_values import refuse_bad_reading
+from ...errors import InputError, counted, listing
+from ...log import Log
+from ..survey import ObservationRow, StationRow, Survey
+from ..xml_tree import Element, line_error, read_tree
+from ..xml_values import refuse_bad_reading
+from .document import Document
+from .parcels import read_parcels
+from .survey_plan import PLAN_LINES, plan_line, tie_to_control
 
 ROOT = "LandXML"
 _LOWEST_LAND = -450.0  # metres

@@ -1,0 +1,1 @@
+"""Trimble JobXML."""

@@ -1,0 +1,1 @@
+"""LandXML: raw observations and cadastral survey plans."""

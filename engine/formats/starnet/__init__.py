@@ -1,0 +1,1 @@
+"""STAR*NET data files, and the project options in their listings."""
