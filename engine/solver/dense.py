@@ -14,7 +14,7 @@ _SMALL = 16  # rows: below this, a call for each matrix of a stack costs more th
 
 
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """`left @ right` for real arrays of one or two dimensions, as float64. A matrix comes back in C order.
+    """Returns `left @ right` for real arrays of one or two dimensions, as float64. A matrix comes back in C order.
 
     Arrays of float64 in C or Fortran order, and so their transposes, are not copied.
     """
@@ -37,17 +37,18 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def stacked_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """`left @ right` for two stacks of as many matrices, (n, i, j) and (n, j, k)."""
+    """Returns `left @ right` (n, i, k) for two stacks of n matrices, (n, i, j) and (n, j, k)."""
     if left.shape[1] < _SMALL or not len(left):
         return left @ right
     return np.array([product(first, second) for first, second in zip(left, right)])
 
 
 def stacked_inverse(matrices: np.ndarray) -> np.ndarray:
-    """The inverse of each matrix of a stack (n, k, k). A singular one raises `LinAlgError`."""
+    """Returns the inverse of each matrix of a stack (n, k, k). A singular one raises `LinAlgError`."""
     if matrices.shape[1] < _SMALL:
         return np.linalg.inv(matrices)
-    inverses, identity = np.empty(matrices.shape), np.eye(matrices.shape[1])
+    inverses = np.empty(matrices.shape)
+    identity = np.eye(matrices.shape[1])
     for inverse, matrix in zip(inverses, matrices):
         _, _, inverse[:], failed = dgesv(matrix, identity)
         if failed:
@@ -61,7 +62,7 @@ def _times_vector(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 def _for_blas(matrix: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The matrix or its transpose, whichever is nearer to Fortran order, and whether it is the transpose."""
+    """Returns the matrix or its transpose, whichever is nearer to Fortran order, and whether it is the transpose."""
     if matrix.flags.f_contiguous:
         return matrix, False
     if matrix.flags.c_contiguous or abs(matrix.strides[1]) < abs(matrix.strides[0]):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 
 def installed_memory() -> int | None:
-    """Bytes of physical memory, or a container's limit if that is less. None where the system does not say."""
+    """Returns the bytes of physical memory, or a container's limit if that is less. None if the system does not say."""
     sizes = []
     with suppress(OSError, ValueError):
         sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))

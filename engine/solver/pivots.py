@@ -13,25 +13,30 @@ _EQUAL_PIVOTS = 1e-4  # wider than `ties.NEAR`, since what is left of a row's le
 
 
 def pivot_rows(matrix: np.ndarray, rank: int, tick: Tick = no_tick) -> list[int]:
-    """`rank` independent rows, each the farthest from the span of those before it, and the first of equally far ones.
+    """Returns the indices of `rank` independent rows, each the farthest from the span of those before it.
 
-    This is the choice of QR with column pivoting. LAPACK's own leaves ties to rounding.
+    This is the choice of QR with column pivoting, but of equally far rows the first is taken: LAPACK leaves ties to
+    rounding. With an orthonormal basis B of the chosen rows, a row a has the squared distance |a|² - |B a'|².
     """
-    sparse, basis = csr_matrix(matrix), np.zeros((rank, matrix.shape[1]))
-    remaining = np.einsum("ij,ij->i", matrix, matrix)  # the squared distance of each row from the span
+    sparse = csr_matrix(matrix)
+    basis = np.zeros((rank, matrix.shape[1]))
+    squared_distance = np.einsum("ij,ij->i", matrix, matrix)
     pivots: list[int] = []
     while len(pivots) < rank:
         tick(len(pivots) / rank)
-        row, span = ties.first_largest(remaining, _EQUAL_PIVOTS), basis[: len(pivots)]
+        row = ties.first_largest(squared_distance, _EQUAL_PIVOTS)
+        chosen = basis[: len(pivots)]
         columns = np.flatnonzero(matrix[row])
-        new = matrix[row] - product(product(span[:, columns], matrix[row, columns]), span)
-        new -= product(product(span, new), span)
-        square = float(product(new, new))
-        if square < remaining[row] / 2:  # the running figure was mostly rounding, as that of a heavy dependent row is
-            remaining[row] = square
+        # Gram-Schmidt, done twice to remove the rounding error of the first pass.
+        orthogonal = matrix[row] - product(product(chosen[:, columns], matrix[row, columns]), chosen)
+        orthogonal -= product(product(chosen, orthogonal), chosen)
+        squared_length = float(product(orthogonal, orthogonal))
+        if squared_length < squared_distance[row] / 2:
+            # The updated distance was mostly rounding error, as that of a large dependent row is. Choose again.
+            squared_distance[row] = squared_length
             continue
-        basis[len(pivots)] = new / np.sqrt(square or 1.0)
-        remaining -= (sparse @ basis[len(pivots)]) ** 2
-        remaining[row] = -np.inf
+        basis[len(pivots)] = orthogonal / np.sqrt(squared_length or 1.0)
+        squared_distance -= (sparse @ basis[len(pivots)]) ** 2
+        squared_distance[row] = -np.inf
         pivots.append(row)
     return pivots

@@ -8,7 +8,7 @@ from scipy.sparse import coo_matrix, csr_matrix
 
 
 def from_entries(data: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]) -> csr_matrix:
-    """A matrix with `data[k]` at (`rows[k]`, `columns[k]`): repeated places are summed, and each row is sorted.
+    """Returns a matrix with `data[k]` at (`rows[k]`, `columns[k]`). Repeated places are summed, and rows are sorted.
 
     Booleans are summed by "or", and zeros stay in the pattern. The indices have 32 bits where they fit, which is
     what `scipy.sparse.csgraph` needs.

@@ -17,7 +17,7 @@ _saved: list[int] = []  # one entry for each caller inside; the first is the hos
 
 @lru_cache(maxsize=1)
 def _controls() -> tuple[Any, Any] | None:
-    """OpenBLAS's getter and setter, reached through a module that links it. Other libraries are left alone."""
+    """Returns OpenBLAS's getter and setter of threads, through a module that links it. None for another library."""
     for prefix in ("scipy_openblas", "openblas"):
         with suppress(OSError, AttributeError):
             library = ctypes.CDLL(cython_blas.__file__)
@@ -27,6 +27,7 @@ def _controls() -> tuple[Any, Any] | None:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
+    """Limits OpenBLAS to one thread inside a `with` block. The host's setting returns when the last block ends."""
     controls = _controls()
     if controls is None:
         yield

@@ -59,6 +59,14 @@ def test_a_collapsed_pivot_names_an_unknown_of_the_loose_part():
     assert len(factor.collapsed) == 1 and factor.collapsed[0] >= 5
 
 
+@pytest.mark.parametrize("scale, share", [(None, 3 / 4), (np.array([4.0, 12.0]), 3 / 12)])
+def test_the_least_pivot_is_a_share_of_its_scale(scale, share):
+    """The pivots are 4, and 4 - 2² / 4 = 3."""
+    matrix = csr_matrix([[4.0, 2.0], [2.0, 4.0]])
+    factor = factorise(analyse(matrix, np.zeros(2, int), np.zeros((1, 2))), matrix, scale)
+    assert factor.least_pivot == pytest.approx(share) and not factor.collapsed.size
+
+
 def test_hubs_are_lifted_so_that_fronts_stay_small():
     spokes = 3000
     rng = np.random.default_rng(1)
@@ -74,10 +82,10 @@ def test_the_dissection_gets_each_edge_once_and_in_order(shape, monkeypatch):
     """Nodes have several unknowns, so the pattern repeats their edges."""
     given = []
 
-    def recorded(u, v, *others):
-        given.append(list(zip(u.tolist(), v.tolist())))
+    def recorded(tails, heads, *others):
+        given.append(list(zip(tails.tolist(), heads.tolist())))
         assert given[-1] == sorted(set(given[-1]))
-        return ordering.dissect(u, v, *others)
+        return ordering.dissect(tails, heads, *others)
 
     monkeypatch.setattr("trigpoint.engine.solver.structure.dissect", recorded)
     matrix, node, position = random_system(np.random.default_rng(0), 120, shape)
