@@ -1,1 +1,1 @@
-"""What the covariance says of points, lines and areas."""
+"""The precision of points, lines and areas, from the covariance of a solution."""

@@ -1,8 +1,18 @@
 """Other pictures of a point's covariance: the pedal curve, and the circle of standards (Shekhovtsov and Shultsy 1986).
 
-With the semi-axes A and B, the circle's radius and the distance from its centre to the pole, which is the point itself,
-are their half-sum and half-difference. The centre lies on twice the bearing of the major axis. Draw the diameter on
-twice the bearing of a side: from the pole to its forward end is the sd along that side, to the other the sd across.
+A and B are the semi-axes of the standard ellipse, and φ is the bearing of A.
+
+The pedal curve reaches, on each bearing α, as far as the standard deviation in that direction:
+
+    σ(α) = sqrt(A² cos²(α − φ) + B² sin²(α − φ))
+
+The circle of standards has the radius R. Its centre lies on the bearing 2φ, at the distance e (the eccentricity) from
+the pole, which is the point itself:
+
+    inner form    R = (A + B) / 2    e = (A − B) / 2        outer form    R = (A − B) / 2    e = (A + B) / 2
+
+Draw its diameter on the bearing 2α. The distance from the pole to the forward end is the standard deviation along a
+line of bearing α, and the distance to the other end is that across it: σ² = e² + R² ± 2 e R cos(2φ − 2α).
 """
 
 from __future__ import annotations
@@ -13,75 +23,85 @@ from enum import IntEnum
 
 import numpy as np
 
-from .ellipses import Ellipses, outlines
+from ..network.plane import as_xy, unit_vector
+from .ellipses import LEAST_WIDTH, Ellipses, outlines, ring_angles
 
 _CORNERS = 144
+_MANY_FIGURES = 10_000  # from so many on, they get a third of the corners, to keep the layer small
+_NO_VARIANCE = 1e-7  # σ_east σ_north over l² below this is rounding, and gives no correlation
 
 
-class Figure(IntEnum):
+class ErrorFigure(IntEnum):
+    """The ways to draw a covariance, in the order of the options of Error figures."""
+
     ELLIPSE = 0
     PEDAL = 1
     CIRCLE = 2
 
 
 @dataclass(frozen=True)
-class Standards:
-    """Metres and radians, one sigma."""
+class CirclesOfStandards:
+    """The circles and the quantities that go with them, one entry a point. Metres and radians, one sigma.
 
-    radius: np.ndarray
-    eccentricity: np.ndarray
+    The equivalent intersection is the pair of equally precise position lines that gives the same ellipse.
+    """
+
+    radius: np.ndarray  # R
+    eccentricity: np.ndarray  # e
     centre: np.ndarray  # (n, 2): east and north from the pole
-    # The equivalent intersection: two position lines of one accuracy that give the same ellipse.
-    mean: np.ndarray  # l, the root mean square of the semi-axes
-    angle: np.ndarray  # between the lines
-    bearings: np.ndarray  # (n, 2)
-    lateral: np.ndarray  # the sd of each line
-    compression: np.ndarray
-    point_error: np.ndarray
-    radial: np.ndarray  # the paper's formula 9, which unlike the point error changes when the axes are turned
-    correlation: np.ndarray  # between east and north
+    rms_semi_axis: np.ndarray  # l = sqrt((A² + B²) / 2)
+    intersection_angle: np.ndarray  # γ = 2 atan(B / A), between the two position lines
+    line_bearings: np.ndarray  # (n, 2): φ ∓ γ / 2
+    line_sd: np.ndarray  # l sin γ, across each position line
+    compression: np.ndarray  # 1 − B / A
+    point_error: np.ndarray  # Helmert's, sqrt(A² + B²)
+    radial_error: np.ndarray  # the paper's formula 9, sqrt(A² + B² + 2 |cov_en|), which changes if the axes are rotated
+    correlation: np.ndarray  # cov_en / (σ_east σ_north); NaN where one of the two is zero
 
 
-def standards_of(ellipses: Ellipses, outer: bool = False) -> Standards:
-    """Of ellipses with a size. In the outer form, which is the paper's, the pole lies outside the circle."""
+def circles_of_standards(ellipses: Ellipses, outer: bool = False) -> CirclesOfStandards:
+    """Returns the circles of ellipses whose major axis is above zero. The outer form is the paper's.
+
+    cov_en = 2 e R sin 2φ        σ_north², σ_east² = l² ± 2 e R cos 2φ
+    """
     major, minor, bearing = ellipses.major, ellipses.minor, ellipses.bearing
     half_sum, half_difference = (major + minor) / 2, (major - minor) / 2
     radius, eccentricity = (half_difference, half_sum) if outer else (half_sum, half_difference)
-    mean, angle = np.hypot(major, minor) / math.sqrt(2), 2 * np.arctan2(minor, major)
-    both, excess = (2 * radius * eccentricity * part(2 * bearing) for part in (np.sin, np.cos))
-    product = np.sqrt(np.maximum(mean**4 - excess**2, 0.0))
-    return Standards(
-        radius,
-        eccentricity,
-        eccentricity[:, None] * _towards(2 * bearing),
-        mean,
-        angle,
-        bearing[:, None] + np.outer(angle, (-0.5, 0.5)),
-        mean * np.sin(angle),
-        1 - minor / major,
-        mean * math.sqrt(2),
-        np.sqrt(2 * (mean**2 + np.abs(both))),
-        np.clip(both / np.where(product > 1e-7 * mean**2, product, np.nan), -1.0, 1.0),
+    rms = np.hypot(major, minor) / math.sqrt(2)
+    angle = 2 * np.arctan2(minor, major)
+    cov_en = 2 * radius * eccentricity * np.sin(2 * bearing)
+    north_excess = 2 * radius * eccentricity * np.cos(2 * bearing)
+    sd_product = np.sqrt(np.maximum(rms**4 - north_excess**2, 0.0))
+    return CirclesOfStandards(
+        radius=radius,
+        eccentricity=eccentricity,
+        centre=eccentricity[:, None] * as_xy(unit_vector(2 * bearing)),
+        rms_semi_axis=rms,
+        intersection_angle=angle,
+        line_bearings=bearing[:, None] + np.outer(angle, (-0.5, 0.5)),
+        line_sd=rms * np.sin(angle),
+        compression=1 - minor / major,
+        point_error=rms * math.sqrt(2),
+        radial_error=np.sqrt(2 * (rms**2 + np.abs(cov_en))),
+        correlation=np.clip(cov_en / np.where(sd_product > _NO_VARIANCE * rms**2, sd_product, np.nan), -1.0, 1.0),
     )
 
 
-def figure_outlines(centres: np.ndarray, ellipses: Ellipses, figure: Figure, factor: float, outer: bool) -> np.ndarray:
-    """(n, vertices, 2) closed rings, east and north, magnified by `factor`."""
-    corners = _CORNERS if len(centres) < 10_000 else _CORNERS // 3
-    if figure == Figure.ELLIPSE:
+def figure_outlines(
+    centres: np.ndarray, ellipses: Ellipses, figure: ErrorFigure, factor: float, outer: bool
+) -> np.ndarray:
+    """Returns the figures, magnified by `factor`, as closed rings (n, vertices, 2) of east and north in metres."""
+    corners = _CORNERS if len(centres) < _MANY_FIGURES else _CORNERS // 3
+    if figure == ErrorFigure.ELLIPSE:
         return outlines(centres, ellipses, factor, corners)
-    turn = np.linspace(0, math.tau, corners + 1)
-    turn[-1] = 0.0
-    # A figure without width would be no valid polygon.
-    major, least = ellipses.major[:, None], 1e-3 * ellipses.major[:, None]
-    if figure == Figure.PEDAL:
-        reach = np.hypot(major * np.cos(turn), np.maximum(ellipses.minor[:, None], least) * np.sin(turn))
-        ring = reach[:, :, None] * _towards(ellipses.bearing[:, None] + turn)
+    angles = ring_angles(corners)
+    major = ellipses.major[:, None]
+    if figure == ErrorFigure.PEDAL:
+        minor = np.maximum(ellipses.minor[:, None], LEAST_WIDTH * major)
+        sd = np.hypot(major * np.cos(angles), minor * np.sin(angles))
+        ring = sd[:, :, None] * as_xy(unit_vector(ellipses.bearing[:, None] + angles))
     else:
-        circle = standards_of(ellipses, outer)
-        ring = circle.centre[:, None] + np.maximum(circle.radius[:, None], least)[:, :, None] * _towards(turn)
+        circles = circles_of_standards(ellipses, outer)
+        radius = np.maximum(circles.radius[:, None], LEAST_WIDTH * major)
+        ring = circles.centre[:, None] + radius[:, :, None] * as_xy(unit_vector(angles))
     return centres[:, None, :2] + factor * ring
-
-
-def _towards(bearing: np.ndarray) -> np.ndarray:
-    return np.stack([np.sin(bearing), np.cos(bearing)], axis=-1)

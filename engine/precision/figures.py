@@ -1,5 +1,5 @@
 """Released names that have moved. Scripts may import them from here."""
 
-from .error_figures import Figure
+from .error_figures import ErrorFigure as Figure
 
 __all__ = ["Figure"]

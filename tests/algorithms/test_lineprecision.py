@@ -37,7 +37,7 @@ def test_the_observed_lines_by_default(adjusted):
     assert len(run("lineprecision", SOLUTION=adjusted["SOLUTION"]).rows("OUTPUT")) == 16
 
 
-@pytest.mark.parametrize("to, message", [("Z", "row 1: to 'Z' is no station"), ("A", "starts at")])
+@pytest.mark.parametrize("to, message", [("Z", "row 1: to 'Z' is not a station"), ("A", "starts at")])
 def test_bad_lines(adjusted, to, message):
     with pytest.raises(QgsProcessingException, match=message):
         lines(adjusted, [{"from": "A", "to": to}])

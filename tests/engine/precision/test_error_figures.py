@@ -12,7 +12,7 @@ from trigpoint.engine.log import Log
 from trigpoint.engine.network.units import ARCSECOND, MM
 from trigpoint.engine.pipeline import preanalyse
 from trigpoint.engine.precision.ellipses import Ellipses, ellipses_of
-from trigpoint.engine.precision.error_figures import Figure, figure_outlines, standards_of
+from trigpoint.engine.precision.error_figures import ErrorFigure, circles_of_standards, figure_outlines
 from trigpoint.engine.precision.lines import along_and_across, line_precision
 
 VALUES = method_values("circle-of-standards")["rigorous"]
@@ -32,7 +32,7 @@ def towards(bearing):
 @CASES
 def test_attributes(case):
     ellipses = ellipses_of(covariance(case))
-    inner, outer = standards_of(ellipses), standards_of(ellipses, outer=True)
+    inner, outer = circles_of_standards(ellipses), circles_of_standards(ellipses, outer=True)
     found = {
         "A": ellipses.major,
         "B": ellipses.minor,
@@ -40,13 +40,13 @@ def test_attributes(case):
         "r_xy": inner.correlation,
         "half_sum": inner.radius,
         "half_difference": inner.eccentricity,
-        "l": inner.mean,
-        "gamma_e_deg": np.degrees(inner.angle),
-        "alpha1_deg": np.degrees(inner.bearings[:, 0]),
-        "alpha2_deg": np.degrees(inner.bearings[:, 1]),
-        "sigma_line": inner.lateral,
+        "l": inner.rms_semi_axis,
+        "gamma_e_deg": np.degrees(inner.intersection_angle),
+        "alpha1_deg": np.degrees(inner.line_bearings[:, 0]),
+        "alpha2_deg": np.degrees(inner.line_bearings[:, 1]),
+        "sigma_line": inner.line_sd,
         "M_helmert": inner.point_error,
-        "M_formula9": inner.radial,
+        "M_formula9": inner.radial_error,
         "compression": inner.compression,
     }
     assert {key: value[0] for key, value in found.items()} == approx({key: case[key] for key in found}, abs=TOLERANCE)
@@ -67,7 +67,7 @@ def test_sides_with_the_correlation_and_without(case):
 @CASES
 @pytest.mark.parametrize("outer", [False, True])
 def test_the_drawn_circle_gives_the_sds_of_every_side(case, outer):
-    ring = figure_outlines(ORIGIN, ellipses_of(covariance(case)), Figure.CIRCLE, 1.0, outer)[0, :-1]
+    ring = figure_outlines(ORIGIN, ellipses_of(covariance(case)), ErrorFigure.CIRCLE, 1.0, outer)[0, :-1]
     centre = ring.mean(axis=0)
     radius = np.hypot(*(ring - centre).T).mean()
     assert (np.hypot(*centre) > radius) == outer
@@ -80,7 +80,7 @@ def test_the_drawn_circle_gives_the_sds_of_every_side(case, outer):
 
 @CASES
 def test_the_pedal_curve_is_the_sd_in_each_direction(case):
-    ring = figure_outlines(ORIGIN, ellipses_of(covariance(case)), Figure.PEDAL, 1.0, False)[0, :-1]
+    ring = figure_outlines(ORIGIN, ellipses_of(covariance(case)), ErrorFigure.PEDAL, 1.0, False)[0, :-1]
     reach = np.hypot(*ring.T)
     unit = ring / reach[:, None]
     assert reach**2 == approx(np.einsum("ni,ij,nj->n", unit, covariance(case)[0], unit))
@@ -113,10 +113,12 @@ def test_the_extremes_of_neglecting_the_correlation(row):
 
 
 @pytest.mark.parametrize("minor", [0.0, 2.0])
-@pytest.mark.parametrize("figure, outer", [(Figure.PEDAL, False), (Figure.CIRCLE, False), (Figure.CIRCLE, True)])
+@pytest.mark.parametrize(
+    "figure, outer", [(ErrorFigure.PEDAL, False), (ErrorFigure.CIRCLE, False), (ErrorFigure.CIRCLE, True)]
+)
 def test_flat_and_round_ellipses_give_valid_polygons(minor, figure, outer):
     from shapely.geometry import Polygon
 
     ellipses = Ellipses(np.array([2.0]), np.array([minor]), np.array([0.0]))
     assert Polygon(figure_outlines(ORIGIN, ellipses, figure, 1.0, outer)[0]).is_valid
-    assert np.isnan(standards_of(ellipses).correlation[0]) == (minor == 0)
+    assert np.isnan(circles_of_standards(ellipses).correlation[0]) == (minor == 0)
