@@ -13,8 +13,9 @@ from ...engine.monitoring.extension import extend
 from ...engine.monitoring.merging import first_new_row, merge
 from ...engine.network.units import MM, AngleUnit, LengthUnit, Units
 from ...engine.network.weights import Instrument
+from ...engine.outputs.extension import prediction_verdict, predictions_sheet
 from ...engine.reading.network import Reading
-from ...engine.report.extension import extension_sections, prediction_verdict, predictions_sheet
+from ...engine.report.extension import extension_sections
 from .. import parameters as p
 from ..base import Algorithm
 from ..layers.features import LINES, crs_of

@@ -5,9 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ...engine.monitoring.epochs import Options, compare_epochs
+from ...engine.monitoring.epochs import Comparison, Options, compare_epochs
 from ...engine.monitoring.pairing import Axes
-from ...engine.report import epochs as report
+from ...engine.outputs import epochs as sheets
+from ...engine.report.epochs import comparison_report
 from .. import parameters as p
 from ..base import Algorithm
 from ..layers.features import LINES, POINTS, POLYGONS, crs_of
@@ -18,19 +19,21 @@ from ..run import Run
 
 
 class CompareEpochs(Algorithm):
+    """The congruence test of two epochs, the search for stable stations, and the test of each displacement."""
+
     TITLE = "Compare epochs"
     HELP = """
-        Compares two surveys of the same stations, and says which of them moved, in height, in plan or in 3D.
+        Compares two surveys of the same stations, and says which of them moved, in height, in position or in 3D.
 
-        It tests whether the network kept its shape, searches for the stable stations, and lays both epochs on those.
-        Each displacement is drawn as a magnified arrow, with its confidence ellipse about the station.
+        It tests whether the network kept its shape, searches for the stable stations, and transforms both epochs to
+        their datum. Each displacement is drawn as a magnified arrow, with its confidence ellipse around the station.
 
-        A station that is fixed in both epochs is taken to be stable, and is not tested. Choose the free datum to
+        A station that is fixed in both epochs is assumed stable, and is not tested. Choose the free datum to
         test the control too.
     """
     EXAMPLE = (
         "adjust the spring and the autumn survey of a dam, and keep each Solution. Give them as before and after: "
-        "the stations that moved arrive as red arrows."
+        "the stations that moved get red arrows."
     )
     TAGS = "deformation, monitoring, displacement, settlement, congruence, movement, stable points"
 
@@ -38,8 +41,8 @@ class CompareEpochs(Algorithm):
         scaling = p.choice(
             "VARIANCE",
             "Scale the precision",
-            "A posteriori uses the sigma0 of both epochs, and tests by F. A priori trusts the given sds, and tests by "
-            "chi-square. Without redundancy it is always a priori.",
+            "A posteriori uses the sigma0 of both epochs, and tests by F. A priori trusts the given standard "
+            "deviations, and tests by chi-square. Without redundancy it is always a priori.",
             ["A posteriori", "A priori"],
         )
         return [
@@ -50,28 +53,28 @@ class CompareEpochs(Algorithm):
             p.choice(
                 "DATUM",
                 "Datum",
-                "As adjusted, stations that are fixed in both epochs count as stable. Free sets all control loose, so "
-                "that only the observations are compared.",
+                "As adjusted, stations that are fixed in both epochs count as stable. Free adjusts both epochs "
+                "again without control, so that only the observations are compared.",
                 ["As adjusted", "Free: test the control too"],
             ),
             p.text(
                 "REFERENCE",
                 "Reference stations",
-                "Names, parted by commas, among which the stable stations are sought. * stands for any text. Empty: "
-                "all. Name them where most stations may have moved together.",
+                "Comma-separated names, among which the stable stations are sought. * stands for any text. Empty: "
+                "all. Name them if most stations may have moved together.",
             ),
             *p.advanced(
                 p.choice(
                     "COMPONENTS",
                     "Compare",
-                    "Plan and height are tested together, unless one of them is chosen.",
+                    "Position (plan) and height are tested together, unless one of them is chosen.",
                     ["All that both epochs determine", "Plan only", "Heights only"],
                 ),
                 p.choice(
                     "TEST_LEVEL",
                     "The confidence holds for",
-                    "At 95 % for each station alone, one in twenty stations at rest is called moved. For all together, "
-                    "one in twenty comparisons has any such false alarm.",
+                    "At 95 % for each station alone, one in twenty unmoved stations is reported as moved. For all "
+                    "together, one in twenty comparisons has any such false alarm.",
                     ["All stations together", "Each station alone"],
                 ),
                 scaling,
@@ -91,30 +94,37 @@ class CompareEpochs(Algorithm):
         ]
 
     def execute(self, run: Run) -> dict[str, Any]:
-        before = read_solution(run, "BEFORE", run.log.part(0, 0.05))
-        after = read_solution(run, "AFTER", run.log.part(0.05, 0.1))
+        reading, comparing = run.log.part(0, 0.1), run.log.part(0.1, 0.9)
+        before = read_solution(run, "BEFORE", reading.part(0, 0.5))
+        after = read_solution(run, "AFTER", reading.part(0.5, 1))
         options = Options(
-            run.number("CONFIDENCE") / 100,
-            run.choice("VARIANCE") == 1,
-            run.choice("DATUM") == 1,
-            Axes(run.choice("COMPONENTS")),
-            [name.strip() for name in run.text("REFERENCE").split(",") if name.strip()],
-            run.choice("TEST_LEVEL") == 1,
+            confidence=run.number("CONFIDENCE") / 100,
+            a_priori=run.choice("VARIANCE") == 1,
+            free=run.choice("DATUM") == 1,
+            axes=Axes(run.choice("COMPONENTS")),
+            reference=[name.strip() for name in run.text("REFERENCE").split(",") if name.strip()],
+            each_alone=run.choice("TEST_LEVEL") == 1,
         )
-        comparison = compare_epochs(before, after, options, run.log.part(0.1, 0.9))
-        run.tell(*report.comparison_verdict(comparison))
-
-        crs, scale = crs_of(before.network.frame.crs), report.arrow_scale(comparison, run.number("ELLIPSE_SCALE"))
-        arrows = f"{'Height changes' if report.heights_only(comparison) else 'Displacements'} ×{scale:.10g}"
-        ellipses = f"Confidence ellipses {100 * options.confidence:g} % ×{scale:.10g}"
-        for output, sheet, kind, style, title in (
-            ("ELLIPSES", report.confidence_sheet(comparison, scale), POLYGONS, ellipses_style, ellipses),
-            ("DISPLACEMENTS", report.displacements_sheet(comparison, scale), LINES, displacements_style, arrows),
-            ("POINTS", report.stations_sheet(comparison), POINTS, compared_stations_style, ""),
-        ):
-            run.outputs.layer(output, sheet.columns, sheet.geometry, kind, crs, style, title, {"moved": bool})
-            if output == "ELLIPSES" and not len(sheet.columns["name"]):
-                run.outputs.keep_out_of_project(output)
+        comparison = compare_epochs(before, after, options, comparing)
+        run.tell(*sheets.comparison_verdict(comparison))
+        scale = sheets.arrow_scale(comparison, run.number("ELLIPSE_SCALE"))
+        _write_layers(run, comparison, scale)
         files = Path(run.text("BEFORE")).name, Path(run.text("AFTER")).name
-        run.outputs.file("REPORT", lambda: report.comparison_report(comparison, scale, run.log, files))
-        return report.comparison_values(comparison)
+        run.outputs.file("REPORT", lambda: comparison_report(comparison, scale, run.log, files))
+        return sheets.comparison_values(comparison)
+
+
+def _write_layers(run: Run, comparison: Comparison, scale: float) -> None:
+    crs = crs_of(comparison.pair.before.solution.network.frame.crs)
+    ellipses = sheets.confidence_sheet(comparison, scale)
+    ellipses_title = f"Confidence ellipses {100 * comparison.options.confidence:g} % ×{scale:.10g}"
+    arrows = sheets.displacements_sheet(comparison, scale)
+    arrows_title = f"{'Height changes' if sheets.heights_only(comparison) else 'Displacements'} ×{scale:.10g}"
+    for output, sheet, kind, style, title in (
+        ("ELLIPSES", ellipses, POLYGONS, ellipses_style, ellipses_title),
+        ("DISPLACEMENTS", arrows, LINES, displacements_style, arrows_title),
+        ("POINTS", sheets.stations_sheet(comparison), POINTS, compared_stations_style, ""),
+    ):
+        run.outputs.layer(output, sheet.columns, sheet.geometry, kind, crs, style, title, sheet.types)
+    if not len(ellipses.columns["name"]):  # heights have no ellipses
+        run.outputs.keep_out_of_project("ELLIPSES")

@@ -1,4 +1,4 @@
-"""How displacements and the tests of added observations look."""
+"""The styles of displacements, compared stations and the tests of added observations."""
 
 from __future__ import annotations
 
@@ -6,17 +6,20 @@ from qgis.core import QgsMarkerLineSymbolLayer, QgsSymbol, QgsVectorLayer
 
 from .styles import AMBER, GREEN, GREY, INK, RED, line, marker, set_labels, set_rules
 
-_MOVED, _DOUBTFUL = "\"status\" = 'moved'", "\"status\" = 'doubtful'"
+_MOVED = "\"status\" = 'moved'"
+_DOUBTFUL = "\"status\" = 'doubtful'"
 
 
 def _arrow(colour: str, width: float) -> QgsSymbol:
-    head, symbol = QgsMarkerLineSymbolLayer.create({"placement": "lastvertex"}), line(colour, width)
+    symbol = line(colour, width)
+    head = QgsMarkerLineSymbolLayer.create({"placement": "lastvertex"})
     head.setSubSymbol(marker("filled_arrowhead", colour, 1.5 + 5 * width, colour))
     symbol.appendSymbolLayer(head)
     return symbol
 
 
 def displacements_style(layer: QgsVectorLayer) -> None:
+    """Draws arrows: red for moved, amber for doubtful, and green for the others."""
     set_rules(
         layer,
         [
@@ -28,6 +31,7 @@ def displacements_style(layer: QgsVectorLayer) -> None:
 
 
 def compared_stations_style(layer: QgsVectorLayer) -> None:
+    """Marks each station by its status, and labels those that moved with their displacement in mm."""
     set_rules(
         layer,
         [
@@ -38,17 +42,19 @@ def compared_stations_style(layer: QgsVectorLayer) -> None:
             ("Not moved", "ELSE", marker("circle", "white", 1.6)),
         ],
     )
-    amount = "': ' || round(\"length\", 1) || ' mm' || coalesce(' (height ' || round(\"dh\", 1) || ')', '')"
-    height = "': ' || round(\"dh\", 1) || ' mm'"
-    set_labels(layer, f'"name" || if({_MOVED}, if("de" IS NULL, {height}, {amount}), \'\')', expression=True)
+    length_label = "': ' || round(\"length\", 1) || ' mm' || coalesce(' (height ' || round(\"dh\", 1) || ')', '')"
+    height_label = "': ' || round(\"dh\", 1) || ' mm'"
+    displacement_label = f'if("de" IS NULL, {height_label}, {length_label})'
+    set_labels(layer, f"\"name\" || if({_MOVED}, {displacement_label}, '')", expression=True)
 
 
 def predictions_style(layer: QgsVectorLayer) -> None:
+    """Draws added observations: red if they failed, green if they passed, and dashed grey if they are not tested."""
     set_rules(
         layer,
         [
-            ("Fails", '"passed" IS NOT NULL AND NOT "passed"', line(RED, 0.8)),
-            ("Passes", '"passed"', line(GREEN, 0.4)),
-            ("Nothing predicts it", "ELSE", line(GREY, 0.3, True)),
+            ("Failed", '"passed" IS NOT NULL AND NOT "passed"', line(RED, 0.8)),
+            ("Passed", '"passed"', line(GREEN, 0.4)),
+            ("Not predicted", "ELSE", line(GREY, 0.3, True)),
         ],
     )

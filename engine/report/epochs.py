@@ -1,177 +1,59 @@
-"""Two epochs compared: the columns of the layers, and the report."""
+"""The report on two epochs."""
 
 from __future__ import annotations
-
-import math
-from typing import Any
 
 import numpy as np
 
 from .. import ties
 from ..errors import counted, listing
-from ..geodesy.frames import to_layer
 from ..log import Log
-from ..monitoring.congruence import Congruence
 from ..monitoring.epochs import Comparison
 from ..monitoring.pairing import EPOCHS
 from ..network.graph import observed_pairs
+from ..network.plane import as_points, as_xy
 from ..network.units import MM
-from ..outputs.adjustment import figures_sheet
-from ..outputs.sheet import Sheet
-from ..precision.ellipses import Ellipses, ellipses_of, outlines, round_scale
+from ..outputs.epochs import arrow_scale as arrow_scale  # released here
+from ..outputs.epochs import (
+    arrow_vectors,
+    comparison_verdict,
+    confidence_ellipses,
+    congruence_in_words,
+    displacement_columns,
+    heights_only,
+    movement_statuses,
+    station_positions,
+)
+from ..outputs.epochs import comparison_values as comparison_values  # released here
+from ..outputs.epochs import confidence_sheet as confidence_sheet  # released here
+from ..outputs.epochs import displacements_sheet as displacements_sheet  # released here
+from ..outputs.epochs import stations_sheet as stations_sheet  # released here
+from ..precision.ellipses import outlines
 from . import html
 from .html import Html, number
 from .plot import AMBER, BLUE, GREEN, LINE, RED, Strokes, network_plot
 
-_LISTED = 500
-_DIAMOND = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+_MOST_LISTED = 500
+_HEADINGS = {
+    "de": "dE",
+    "dn": "dN",
+    "dh": "dH",
+    "length": "Length",
+    "sd_de": "Std. dev. E",
+    "sd_dn": "Std. dev. N",
+    "sd_dh": "Std. dev. H",
+    "statistic": "Statistic",
+    "critical": "Critical",
+    "local": "Local",
+}
 
-
-def _places(comparison: Comparison) -> np.ndarray:
-    """In the frame of BEFORE. Levelled stations may have a position in AFTER only."""
-    before, after = comparison.pair.epochs
-    first, second = before.solution.network.frame, after.solution.network.frame
-    same = (first.crs, first.grid) == (second.crs, second.grid)
-    return np.where(np.isnan(before.xyz[:, :2]) & same, after.xyz[:, :2], before.xyz[:, :2])
-
-
-def heights_only(comparison: Comparison) -> bool:
-    return not comparison.pair.compared[:, 0].any()
-
-
-def _arrows(comparison: Comparison) -> np.ndarray:
-    """(n, 2) in metres. Where only heights are compared, a rise points north."""
-    shift = np.nan_to_num(comparison.displacement)
-    return np.column_stack([shift[:, 0], shift[:, 2 if heights_only(comparison) else 1]])
-
-
-def _lengths(comparison: Comparison) -> np.ndarray:
-    return np.sqrt(np.nansum(comparison.displacement**2, axis=1))
-
-
-def _ellipses(comparison: Comparison) -> tuple[Ellipses, np.ndarray]:
-    """One sigma, and the multiplier with which an arrow that leaves its ellipse is significant."""
-    return ellipses_of(comparison.covariances), np.sqrt(comparison.critical)
-
-
-def _status(comparison: Comparison) -> np.ndarray:
-    fixed = ~comparison.pair.tested.any(axis=1)
-    cases = [fixed, comparison.moved, comparison.doubtful, comparison.stable]
-    return np.select(cases, ["fixed", "moved", "doubtful", "stable"], "unmoved").astype(object)
-
-
-def arrow_scale(comparison: Comparison, asked: float) -> float:
-    """The magnification of arrows and ellipses: the one asked for, or for 0 a round one."""
-    ellipses, k = _ellipses(comparison)
-    lengths = np.hypot(*_arrows(comparison).T)
-    sizes = np.fmax(lengths / 2, np.nan_to_num(ellipses.major * k))
-    # The longest arrow stays within about a third of the network.
-    return asked or round_scale(_places(comparison), np.append(sizes, 0.7 * lengths.max()))
-
-
-def displacement_columns(comparison: Comparison) -> dict[str, Any]:
-    shift, units = comparison.displacement / MM, comparison.pair.before.solution.network.units
-    sd = np.sqrt(np.maximum(np.einsum("nii->ni", comparison.covariances), 0.0)) / MM
-    level = np.hypot(shift[:, 0], shift[:, 1])
-    bearing = np.where(level > ties.SAME_PLACE / MM, np.arctan2(shift[:, 0], shift[:, 1]) % math.tau, np.nan)
-    untested = np.isnan(comparison.statistic).tolist()
-    return {
-        "name": comparison.pair.names,
-        **dict(zip(("de", "dn", "dh"), shift.T)),
-        "statistic": comparison.statistic,
-        "critical": comparison.critical,
-        "moved": [None if blank else moved for blank, moved in zip(untested, comparison.moved.tolist())],
-        "status": _status(comparison),
-        "length": _lengths(comparison) / MM,
-        "bearing": bearing / units.angle_size,
-        **dict(zip(("sd_de", "sd_dn", "sd_dh"), sd.T)),
-        "local": comparison.local,
-    }
-
-
-def displacements_sheet(comparison: Comparison, scale: float) -> Sheet:
-    places, arrows = _places(comparison), _arrows(comparison)
-    lines = np.stack([places, places + scale * arrows], axis=1)
-    lines[np.abs(arrows).max(axis=1) < 1e-8] = np.nan  # a line of no length is no valid geometry
-    columns = {**displacement_columns(comparison), "scale": np.full(len(places), float(scale))}
-    return Sheet(columns, to_layer(comparison.pair.before.solution.network.frame, lines))
-
-
-def stations_sheet(comparison: Comparison) -> Sheet:
-    frame = comparison.pair.before.solution.network.frame
-    return Sheet(displacement_columns(comparison), to_layer(frame, _places(comparison)))
-
-
-def confidence_sheet(comparison: Comparison, scale: float) -> Sheet:
-    network, places = comparison.pair.before.solution.network, _places(comparison)
-    ellipses, k = _ellipses(comparison)
-    labels = {"name": comparison.pair.names, "moved": comparison.moved}
-    # The multiplier differs with the number of coordinates that a station has, so it goes into the axes for drawing.
-    drawn = Ellipses(ellipses.major * k, ellipses.minor * k, ellipses.bearing)
-    sheet, rows = figures_sheet(network, labels, places, drawn, 1.0, scale), drawn.major > 0
-    own = {"major": ellipses.major[rows] / MM, "minor": ellipses.minor[rows] / MM, "k": k[rows]}
-    return Sheet({**sheet.columns, **own}, sheet.geometry)
-
-
-def comparison_values(comparison: Comparison) -> dict[str, Any]:
-    test = comparison.test
-    return {
-        "CONGRUENT": bool(test.passed) if test else None,
-        "STATISTIC": float(test.statistic) if test else None,
-        "CRITICAL": float(test.critical) if test else None,
-        "DOF": int(test.rank) if test else 0,
-        "MOVED_COUNT": int(comparison.moved.sum()),
-        "STABLE_COUNT": int(comparison.stable.sum()),
-        "MAX_DISPLACEMENT": float(_lengths(comparison).max() / MM),
-    }
-
-
-def _outcome(test: Congruence) -> str:
-    return f"{test.statistic:,.2f} against {test.critical:,.2f}, with {counted(int(test.rank), 'degree')} of freedom"
-
-
-def comparison_verdict(comparison: Comparison) -> tuple[bool | None, list[str]]:
-    """Whether all is at rest (None: it cannot be known), and the sentences; the first is the headline."""
-    pair, test, moved = comparison.pair, comparison.test, comparison.moved
-    names, lengths, units = pair.names, _lengths(comparison), pair.before.solution.network.units
-    congruent = test is None or test.passed
-    if comparison.adrift:
-        headline = "The network has changed, and no group of stations kept its shape."
-    elif moved.any():
-        headline = f"{int(moved.sum()):,} of {counted(len(names), 'station')} moved."
-    elif not congruent or comparison.doubtful.any():
-        headline = "The network has changed shape, but no single displacement is significant."
-    else:
-        headline = "No movement is detected."
-    sentences = [headline]
-    if moved.any():
-        order = np.flatnonzero(moved)[ties.descending(lengths[moved], absolute=ties.SAME_PLACE)]
-        sentences.append(
-            f"Displaced: {listing([f'{names[i]} by {units.amount(lengths[i], False)}' for i in order], 8)}."
-        )
-    if test:
-        whose = " of the reference stations" * bool(comparison.options.reference)
-        sentences.append(f"The congruence test{whose} {'passes' if test.passed else 'fails'}: {_outcome(test)}.")
-    if comparison.doubtful.any() and not comparison.adrift:
-        sentences.append(
-            "Not displaced significantly, but at odds with the stable stations: "
-            f"{listing(names[comparison.doubtful].tolist(), 8)}."
-        )
-    checked = all(epoch.solution.dof for epoch in pair.epochs)
-    if not checked:
-        sentences.append("An epoch has no redundancy, so a blunder and a movement look alike.")
-    if moved.any() or not congruent or comparison.doubtful.any():
-        return False, sentences
-    reach = np.sqrt(np.linalg.eigvalsh(np.nan_to_num(comparison.covariances))[:, 2].clip(0) * comparison.critical)
-    if not np.isnan(reach).all():
-        weakest = ties.first_largest(reach)
-        sentences.append(
-            f"At the weakest station, {names[weakest]}, up to {units.amount(reach[weakest], False)} passes."
-        )
-    return True if checked else None, sentences
+# Sizes in the plot are shares of the network's extent.
+_MOVED_MARK = 0.01 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+_ARROWHEAD_LENGTH = 0.015
+_ARROWHEAD_ANGLE = 0.4  # radians to either side
 
 
 def comparison_report(comparison: Comparison, scale: float, log: Log, files: tuple[str, str] = ("", "")) -> str:
+    """Returns the report as one HTML page. `scale` magnifies the arrows, and `files` names the two solutions."""
     good, sentences = comparison_verdict(comparison)
     return html.page(
         "Comparison of two epochs",
@@ -186,115 +68,136 @@ def comparison_report(comparison: Comparison, scale: float, log: Log, files: tup
 
 
 def _plot(comparison: Comparison, scale: float) -> Html:
-    places, status, solution = _places(comparison), _status(comparison), comparison.pair.before.solution
-    if np.isnan(places).all():
+    positions = station_positions(comparison)
+    if np.isnan(positions).all():
         return Html("")
-    start, step = places @ [1, 1j], scale * _arrows(comparison) @ [1, 1j]
-    extent = float(np.ptp(places[~np.isnan(places[:, 0])], axis=0).max())
-    barb = np.minimum(np.abs(step) / 2, 0.015 * extent) * np.exp(1j * np.angle(-step))
-    tip = start + step
-    path = np.column_stack([start, tip, tip + barb * np.exp(0.4j), tip, tip + barb * np.exp(-0.4j)])
-    arrows = np.stack([path.real, path.imag], axis=-1)
-    ellipses, k = _ellipses(comparison)
-    rows = np.flatnonzero(ellipses.major * k > 0)
-    drawn = Ellipses((ellipses.major * k)[rows], (ellipses.minor * k)[rows], ellipses.bearing[rows])
-    lines = solution.xyz[np.column_stack(observed_pairs(solution.network, solution.network.observations.enabled)), :2]
+    status = movement_statuses(comparison)
+    extent = float(np.ptp(positions[~np.isnan(positions[:, 0])], axis=0).max())
+    arrows = _arrow_paths(positions, scale * arrow_vectors(comparison), extent)
+    ellipses = confidence_ellipses(comparison)
+    rows = np.flatnonzero(ellipses.major > 0)
+    rings = outlines(positions[rows], ellipses.take(rows), scale)
+    before = comparison.pair.before.solution
+    lines = before.xyz[np.column_stack(observed_pairs(before.network, before.network.observations.enabled)), :2]
     strokes = [
         Strokes(lines, LINE, "", 0.4),
-        Strokes(
-            outlines(places[rows], drawn, scale), BLUE, f"{100 * comparison.options.confidence:g} % ellipse", 1, True
-        ),
+        Strokes(rings, BLUE, f"{100 * comparison.options.confidence:g} % ellipse", 1, True),
         Strokes(arrows[np.isin(status, ("stable", "unmoved"))], GREEN, "not significant", 1.3),
         Strokes(arrows[status == "doubtful"], AMBER, "doubtful", 1.6),
         Strokes(arrows[status == "moved"], RED, "moved", 2.0),
-        Strokes(places[status == "moved", None] + 0.01 * extent * _DIAMOND, RED, "", 2.0, True),
+        Strokes(positions[status == "moved", None] + extent * _MOVED_MARK, RED, "", 2.0, True),
     ]
-    remark = f"The figures are magnified {scale:,.10g} times. " + (
-        "Arrows show the change in height: up is a rise, down is a settlement."
-        if heights_only(comparison)
-        else "Arrows show the movement in plan; one that leaves its ellipse is significant."
-        + " A station that moved in height alone has only its red mark." * bool(comparison.pair.compared[:, 2].any())
-    )
-    plot = network_plot(places, comparison.pair.names, status == "fixed", strokes, (scale, MM, "mm"))
+    remark = f"The figures are magnified {scale:,.10g} times."
+    if heights_only(comparison):
+        remark += " Arrows show the change in height: up is a rise, down is a settlement."
+    else:
+        remark += " Arrows show the horizontal movement; one that leaves its ellipse is significant."
+        if comparison.pair.compared[:, 2].any():
+            remark += " A station that moved in height alone has only its red mark."
+    plot = network_plot(positions, comparison.pair.names, status == "fixed", strokes, (scale, MM, "mm"))
     return Html(plot and plot + html.note(remark))
+
+
+def _arrow_paths(positions: np.ndarray, vectors: np.ndarray, extent: float) -> np.ndarray:
+    """(n, 5, 2): each arrow as one line, through its start, its tip and the two sides of its head."""
+    start, vector = as_points(positions), as_points(vectors)
+    tip = start + vector
+    backwards = np.minimum(np.abs(vector) / 2, _ARROWHEAD_LENGTH * extent) * np.exp(1j * np.angle(-vector))
+    one_side = tip + backwards * np.exp(1j * _ARROWHEAD_ANGLE)
+    other_side = tip + backwards * np.exp(-1j * _ARROWHEAD_ANGLE)
+    return as_xy(np.column_stack([start, tip, one_side, tip, other_side]))
 
 
 def _displacements(comparison: Comparison) -> Html:
     columns = displacement_columns(comparison)
-    rows = ties.descending(comparison.statistic / comparison.critical, absolute=ties.SAME_TEST)[:_LISTED]
-    layout = {"de": "dE", "dn": "dN", "dh": "dH", "length": "Length", "sd_de": "sd E", "sd_dn": "sd N", "sd_dh": "sd H"}
-    layout.update(statistic="Statistic", critical="Critical", local="Local")
-    shown = [field for field in layout if not np.isnan(columns[field]).all()]
-    fine = np.nanmax([columns[field] for field in ("sd_de", "sd_dn", "sd_dh")]) < 1
-    cells = [
-        [number(v, 2 if fine or field in ("statistic", "critical", "local") else 1, field[0] == "d") for v in values]
-        for field, values in ((field, columns[field][rows].tolist()) for field in shown)
-    ]
-    part = "" if rows.size == len(columns["name"]) else f": {rows.size} of {len(columns['name']):,}"
+    rows = ties.descending(comparison.statistic / comparison.critical, absolute=ties.SAME_TEST)[:_MOST_LISTED]
+    shown = [field for field in _HEADINGS if not np.isnan(columns[field]).all()]
+    below_a_millimetre = np.nanmax([columns[field] for field in ("sd_de", "sd_dn", "sd_dh")]) < 1
+    cells = []
+    for field in shown:
+        decimals = 2 if below_a_millimetre or field in ("statistic", "critical", "local") else 1
+        signed = field in ("de", "dn", "dh")
+        cells.append([number(value, decimals, signed) for value in columns[field][rows].tolist()])
+    part = "" if rows.size == len(columns["name"]) else f" ({rows.size} of {len(columns['name']):,} are listed)"
     remark = (
-        f"After minus before, in millimetres; sds are one sigma. The most significant first{part}. Statistic tests the "
-        "displacement itself. Local is what the station adds to the congruence statistic of the stable stations: it "
-        "also sees a small movement against close neighbours."
+        f"After minus before, in millimetres, with the most significant first{part}. Statistic tests the displacement "
+        "itself. Local is what the station adds to the congruence statistic of the stable stations: it also detects a "
+        "small movement relative to close neighbours."
     )
     body = zip(columns["name"][rows], columns["status"][rows], *cells)
-    table = html.table(["Station", "Status", *(layout[field] for field in shown)], body, comparison.moved[rows])
+    table = html.table(["Station", "Status", *(_HEADINGS[field] for field in shown)], body, comparison.moved[rows])
     return html.section("Displacements", html.note(remark), table)
 
 
 def _tests(comparison: Comparison) -> Html:
-    pair, options, variances = comparison.pair, comparison.options, comparison.variances
-    test, stable = comparison.stable_test, pair.names[comparison.stable].tolist()
-    fixed = listing(pair.names[(pair.compared & ~pair.tested).any(axis=1)].tolist())
-    datum = [f"fixed in both epochs, taken to be stable and not tested: {fixed}"] * bool(fixed)
+    pair, test, stable_test, variances = comparison.pair, comparison.test, comparison.stable_test, comparison.variances
+    compared = [what for what, axis in (("position", 0), ("height", 2)) if pair.compared[:, axis].any()]
+    facts = [("Compared", " and ".join(compared))]
+    if test:
+        examined = counted(int(comparison.examined.sum()), "station")
+        facts.append(("Congruence test", f"{examined}: {congruence_in_words(test)}"))
+    stable = pair.names[comparison.stable].tolist()
+    facts.append(("Stable stations", f"{len(stable):,}: {listing(stable, 60)}" if stable else "none"))
+    if stable_test and stable_test != test:
+        facts.append(("Their congruence test", congruence_in_words(stable_test)))
+    facts.append(("Datum", _datum_in_words(comparison)))
+    if pair.released:
+        facts.append(("Control", "not fixed or weighted in either epoch, and tested like any other station"))
+    if not np.isnan(variances.ratio):
+        figures = f"ratio {variances.ratio:.2f}, critical value {variances.critical:.2f} (F, two-sided)"
+        facts.append(("Variance factors", f"{'differ' if variances.differ else 'agree'}: {figures}"))
+    facts.append(("Precision", _scaling_in_words(comparison)))
+    facts.append(("False alarms", _false_alarms_in_words(comparison)))
+    return html.section("Tests", html.facts(facts))
+
+
+def _datum_in_words(comparison: Comparison) -> str:
+    pair = comparison.pair
+    parts = []
+    fixed = pair.names[(pair.compared & ~pair.tested).any(axis=1)].tolist()
+    if fixed:
+        parts.append(f"fixed in both epochs, assumed stable and not tested: {listing(fixed)}")
     if comparison.defect:
         which = "all examined" if comparison.adrift else "the stable"
-        datum.append(f"a defect of {comparison.defect}, taken up by least displacements of {which} stations")
-    sigma = " and ".join(dict.fromkeys(f"{factor**0.5:.3f}" for factor in variances.factors))
-    scaling = "a priori; the statistics follow chi-square"
-    if variances.dof:
-        scaling = (
-            f"a posteriori, by {'each epoch’s own' if variances.differ else 'the pooled'} sigma0, {sigma}; a statistic "
-            f"over its degrees of freedom follows F, with {variances.dof} in the denominator"
-        )
-    ratio = f"their ratio is {variances.ratio:.2f} against {variances.critical:.2f} (F, two-sided)"
-    alarms = f"{100 * comparison.limits.level:.3g} %"
-    pairs = [
-        ("Compared", " and ".join(w for w, axis in (("plan", 0), ("height", 2)) if pair.compared[:, axis].any())),
-        (
-            "Congruence",
-            comparison.test and f"{counted(int(comparison.examined.sum()), 'station')}: {_outcome(comparison.test)}",
-        ),
-        ("Stable stations", f"{len(stable):,}: {listing(stable, 60)}" if stable else "none"),
-        ("Their congruence", test and test != comparison.test and _outcome(test)),
-        ("Datum", "; ".join(datum) or "each epoch's own control"),
-        ("Control", pair.released and "set free in both epochs, and tested like any other station"),
-        ("Variance factors", variances.ratio >= 1 and f"{'differ' if variances.differ else 'agree'}: {ratio}"),
-        ("Precision", scaling),
-        (
-            "False alarms",
-            f"each station at rest is called moved in {alarms} of comparisons"
-            if options.each_alone
-            else f"a network at rest has any station called moved in about {alarms} of comparisons, or fewer; each "
-            f"station is tested at {100 * comparison.limits.single:.2g} %",
-        ),
-    ]
-    return html.section("Tests", html.facts(pairs))
+        parts.append(f"a datum defect of {comparison.defect}, removed by inner constraints on {which} stations")
+    return "; ".join(parts) or "each epoch's own control"
+
+
+def _scaling_in_words(comparison: Comparison) -> str:
+    variances = comparison.variances
+    if not variances.dof:
+        return "a priori; the statistics follow chi-square"
+    sigma0 = " and ".join(dict.fromkeys(f"{factor**0.5:.3f}" for factor in variances.factors))
+    return (
+        f"a posteriori, by {'each epoch’s own' if variances.differ else 'the pooled'} sigma0, {sigma0}; a statistic "
+        f"divided by its degrees of freedom follows F, with {variances.dof} in the denominator"
+    )
+
+
+def _false_alarms_in_words(comparison: Comparison) -> str:
+    rate = f"{100 * comparison.limits.level:.3g} %"
+    if comparison.options.each_alone:
+        return f"each station that has not moved is reported as moved in {rate} of comparisons"
+    return (
+        f"if nothing has moved, some station is reported as moved in about {rate} of comparisons, or fewer; each "
+        f"station is tested at {100 * comparison.limits.single:.2g} %"
+    )
 
 
 def _epochs(comparison: Comparison, files: tuple[str, str]) -> Html:
+    headers = ["Epoch", "File", "Layers", "Stations", "Observations", "Degrees of freedom", "Defect", "Sigma0", "CRS"]
     rows = [
         (
             name,
             file,
-            ", ".join(s.network.sources),
-            f"{int(s.unknowns.involved.any(axis=1).sum()):,}",
-            f"{s.rows.size:,}",
-            f"{s.dof:,}",
-            s.defect,
-            number(s.sigma0, 3),
-            s.network.frame.name or "none",
+            ", ".join(solution.network.sources),
+            f"{int(solution.unknowns.involved.any(axis=1).sum()):,}",
+            f"{solution.rows.size:,}",
+            f"{solution.dof:,}",
+            solution.defect,
+            number(solution.sigma0, 3),
+            solution.network.frame.name or "none",
         )
-        for name, file, s in zip(EPOCHS, files, (epoch.solution for epoch in comparison.pair.epochs))
+        for name, file, solution in zip(EPOCHS, files, (epoch.solution for epoch in comparison.pair.epochs))
     ]
-    headers = ["Epoch", "File", "Layers", "Stations", "Observations", "Dof", "Defect", "Sigma0", "CRS"]
     return html.section("Epochs", html.table(headers, rows))

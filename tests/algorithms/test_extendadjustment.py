@@ -44,7 +44,7 @@ def test_rovno_step_by_step(tmp_path):
         assert (row["predicted"] - row["value"]) * 3600 == pytest.approx(row["misclosure"])
     assert_same_points(outcome, run("adjustnetwork", STATIONS=stations, OBSERVATIONS=observations))
     report = outcome.text("REPORT")
-    assert "18.15 at G" in report and "16.05 at G" in report and "none misses its prediction" in report
+    assert "18.15 at G" in report and "16.05 at G" in report and "none failed" in report
 
 
 def test_the_solution_supplies_units_instrument_and_reduction():
@@ -106,7 +106,7 @@ def test_a_blunder_is_named_and_a_new_station_is_not_predicted(tmp_path):
     rows = outcome.rows("PREDICTIONS")
     assert [(row["passed"], row["used"]) for row in rows] == [(None, True), (False, False)]
     assert rows[0]["misclosure"] is None and np.isclose(rows[1]["misclosure"], -20, atol=1.5)
-    assert outcome["FAILED_COUNT"] == 1 and "misses its prediction" in outcome.log
+    assert outcome["FAILED_COUNT"] == 1 and "differs from its prediction" in outcome.log
     assert "New stations: &lt;new&gt;." in outcome.text("REPORT")
     with pytest.raises(QgsProcessingException, match="both the output SOLUTION and the input SOLUTION_IN"):
         run("extendadjustment", SOLUTION_IN=old, OBSERVATIONS=new, SOLUTION=old)
@@ -129,5 +129,5 @@ def test_a_change_of_scaling_is_pointed_out():
     layers = {"STATIONS": make_layer(station_rows(SITE)), "OBSERVATIONS": make_layer(observation_rows(SITE, PLAN, 1))}
     saved = run("adjustnetwork", **layers, VARIANCE=1, REPORT=None)["SOLUTION"]
     more = {"SOLUTION_IN": saved, "OBSERVATIONS": make_layer(observation_rows(SITE, PLAN, 2)[:4]), "REPORT": None}
-    assert "sds were a priori" in run("extendadjustment", **more).log
-    assert "sds were a priori" not in run("extendadjustment", **more, VARIANCE=1).log
+    assert "standard deviations were a priori" in run("extendadjustment", **more).log
+    assert "standard deviations were a priori" not in run("extendadjustment", **more, VARIANCE=1).log

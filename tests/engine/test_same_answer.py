@@ -43,10 +43,11 @@ from trigpoint.engine.log import Log
 from trigpoint.engine.monitoring.epochs import Options, compare_epochs
 from trigpoint.engine.network.units import ARCSECOND, MM, Units
 from trigpoint.engine.network.weights import Instrument
+from trigpoint.engine.outputs.epochs import comparison_verdict
 from trigpoint.engine.pipeline import preanalyse
 from trigpoint.engine.precision.ellipses import point_ellipses
 from trigpoint.engine.reading.network import Reading, read_network
-from trigpoint.engine.report import epochs, junctions, traverses
+from trigpoint.engine.report import junctions, traverses
 from trigpoint.engine.report.preanalysis import weakest_facts
 
 BOTH = ("direction", "distance")
@@ -208,7 +209,7 @@ def test_the_stable_stations(moves):
     def outcome(seed):
         after = epoch(monitoring.displaced(xyz, **moves), seed + 100)
         found = compare_epochs(epoch(xyz, seed), after, Options(a_priori=True))
-        named = re.findall(r"P\d", " ".join(epochs.comparison_verdict(found)[1]))
+        named = re.findall(r"P\d", " ".join(comparison_verdict(found)[1]))
         return found.stable.tolist(), found.moved.tolist(), named
 
     assert sum(the_same(outcome, 6)[1]) == len(moves)

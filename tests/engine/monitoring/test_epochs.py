@@ -117,7 +117,7 @@ def test_a_fixed_station_that_moved_is_found_on_the_free_datum():
     before, after = epoch(SITE, PLAN, 1, fixed=fixed), epoch(later, PLAN, 2, fixed=fixed)
     held, log = compare(before, after)
     assert held.defect == 0 and held.displacement[:, :2] == pytest.approx((after.xyz - before.xyz)[:, :2])
-    assert "AFTER fails its own global test" in log
+    assert "AFTER failed its own chi-square test" in log
     free = compare_epochs(before, after, replace(KNOWN, free=True))
     assert names(free, free.moved) == {"P0"}
     assert free.displacement[0, :2] == pytest.approx([0.014, 0.010], abs=0.002)

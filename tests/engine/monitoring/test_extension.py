@@ -129,7 +129,7 @@ def test_predictions_equal_the_dense_recurrence_with_new_sets_stations_and_a_blu
     misclosure, sd = recurrent_by_the_book(old, extension.result.solution, found.rows, found.critical)
     np.testing.assert_allclose(found.sd, sd, rtol=1e-3)
     np.testing.assert_allclose(found.misclosure / found.sd, misclosure / sd, atol=2e-3)
-    assert f"('new', row {wrong + 1}, obs 2/{wrong + 1}) misses its prediction" in log
+    assert f"('new', row {wrong + 1}, obs 2/{wrong + 1}) differs from its prediction" in log
 
 
 @pytest.mark.parametrize("blunders", list(Blunders))
@@ -199,7 +199,7 @@ def test_stations_of_the_solution_do_not_change_but_may_get_a_height():
     changed = station_rows(displaced(SITE, P0=(50, 0, 0)), ("P0", "P3", "P5"))
     changed[5]["role_h"] = "free"
     extension, log = extended(old, books[1], changed)
-    assert "another position, role or sd than the solution for P0, P5. The solution's are kept" in log
+    assert "another position, role or standard deviation than the solution for P0, P5. The solution's are kept" in log
     assert_same(extension.result.solution, solve(FIXED, *books))
     for unchanged in (FIXED, station_rows(np.column_stack([old.xyz[:, :2], SITE[:, 2]]), ("P0", "P3"))):
         assert "are kept" not in extended(old, books[1], unchanged)[1]
