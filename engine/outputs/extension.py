@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import counted
 from ..monitoring.extension import Extension
 from ..network.units import MM
-from .adjustment import residuals_sheet
+from .adjustment import listed_observations, residuals_sheet
 from .sheet import Sheet
 
 # Fields that are copied from the residuals: the first ones of the layer, and its last.
@@ -20,7 +20,10 @@ def predictions_sheet(extension: Extension) -> Sheet:
     predictions, network = extension.predictions, extension.result.solution.network
     rows = predictions.rows
     residuals = residuals_sheet(extension.result)
-    copied = {field: np.asarray(residuals.columns[field])[rows] for field in _OBSERVATION_FIELDS + _ORIGIN_FIELDS}
+    in_residuals = np.searchsorted(listed_observations(network), rows)  # that layer omits the stand-ins
+    copied = {
+        field: np.asarray(residuals.columns[field])[in_residuals] for field in _OBSERVATION_FIELDS + _ORIGIN_FIELDS
+    }
     value_size = network.value_sizes()[rows]
     small_size = network.units.small_size(network.observations.angular[rows])
     outcomes = zip(predictions.tested.tolist(), predictions.failed.tolist())
@@ -39,7 +42,7 @@ def predictions_sheet(extension: Extension) -> Sheet:
         "worst_err": predictions.worst[1:] / MM,
         **{field: copied[field] for field in _ORIGIN_FIELDS},
     }
-    geometry = None if residuals.geometry is None else residuals.geometry[rows]
+    geometry = None if residuals.geometry is None else residuals.geometry[in_residuals]
     return Sheet(columns, geometry, {"passed": bool, "setup": int, "shot": int, "line": int})
 
 

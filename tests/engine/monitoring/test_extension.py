@@ -24,9 +24,10 @@ from trigpoint.engine.log import Log
 from trigpoint.engine.monitoring import recurrence
 from trigpoint.engine.monitoring.extension import extend
 from trigpoint.engine.monitoring.merging import merge
-from trigpoint.engine.network.model import Extra, take
+from trigpoint.engine.network.model import Extra, Use, take
 from trigpoint.engine.network.units import ARCSECOND, MM
 from trigpoint.engine.network.weights import Instrument
+from trigpoint.engine.outputs.extension import predictions_sheet
 from trigpoint.engine.pipeline import adjust, preanalyse
 from trigpoint.engine.reading.network import Reading, read_network
 
@@ -260,6 +261,25 @@ def test_too_many_rows_are_tested_against_all_others(monkeypatch):
     found = extension.predictions
     assert "too many to test one after another" in log and not found.in_turn
     assert found.misclosure / found.sd == pytest.approx(extension.result.reliability.w[found.rows], abs=1e-5)
+
+
+def test_predictions_name_their_own_rows_where_derived_ones_follow_a_stand_in():
+    """The mark M needs a stand-in. Then the position of Q proves ambiguous, and its shots become height differences."""
+    book = []
+    for at in (0, 1):
+        east, north, up = [1050.0, 1900.0, 70.0] - SITE[at]
+        shot, level = {"from": f"P{at}", "to": "Q", "sd": 2}, np.hypot(east, north)
+        book.append({**shot, "type": "slope", "value": np.hypot(level, up)})
+        book.append({**shot, "type": "zenith", "value": np.degrees(np.arctan2(level, up))})
+    for number, other in enumerate((1, 4)):
+        bearing = np.degrees(np.arctan2(*(SITE[other] - SITE[0])[:2])) % 360
+        for to, value in ((f"P{other}", bearing), ("M", 33.0)):
+            book.append({"type": "direction", "from": "P0", "to": to, "value": value, "sd": 2, "set": number})
+    extension, _ = extended(solve(FIXED, observation_rows(SITE, SPATIAL, 1)), book)
+    assert extension.result.solution.network.observations.use[-3:].tolist() == [Use.STAND_IN, Use.DERIVED, Use.DERIVED]
+    columns = predictions_sheet(extension).columns
+    assert columns["obs"].tolist() == ["2/5", "2/6", "2/7", "2/8", "2/2:dh", "2/4:dh"]
+    assert columns["value"][-2:] == pytest.approx(70 - SITE[:2, 2], abs=0.002)
 
 
 def test_nothing_to_add_is_refused():
