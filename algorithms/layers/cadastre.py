@@ -1,4 +1,4 @@
-"""Layers that pass through an algorithm with their own geometries and attributes, as a parcel map does."""
+"""Layers that are written out again with their own geometries and attributes, as a parcel map is, and their styles."""
 
 from __future__ import annotations
 
@@ -31,7 +31,9 @@ from .sources import read_features
 
 
 @dataclass(frozen=True)
-class Passing:
+class ShapeLayer:
+    """An input layer: its features as they are, and their geometries as the engine takes them."""
+
     table: Table
     features: Sequence[QgsFeature]
     fields: QgsFields
@@ -42,13 +44,17 @@ class Passing:
 
     @property
     def labels(self) -> list[str]:
+        """Returns the words that name each feature in a message."""
         return [self.table.place(i) for i in range(len(self.table))]
 
 
-def read_passing(
+def read_shape_layer(
     run: Run, name: str, crs: QgsCoordinateReferenceSystem, overrides: Mapping[str, str], log: Log
-) -> Passing:
-    """The shapes are brought to `crs`, where both it and the layer have one."""
+) -> ShapeLayer:
+    """Returns the layer of the parameter `name`, with its shapes in `crs` where both it and the layer have one.
+
+    `overrides` maps a meaning to the field parameter that may choose its column.
+    """
     source = read_features(run, name, log.part(0, 0.6))
     chosen = {meaning: run.text(field) for meaning, field in overrides.items() if run.given(field)}
     table = replace(source.table, overrides=chosen)
@@ -62,11 +68,11 @@ def read_passing(
     geometries = _reprojected(run, table, [feature.geometry() for feature in features], source.crs, working)
     shapes = read_shapes([bytes(geometry.asWkb()) for geometry in geometries], log.part(0.6, 1))
     # The features' own fields: those of a text file's Source are retyped.
-    return Passing(table, features, layer.fields(), layer.wkbType(), source.crs, working, shapes)
+    return ShapeLayer(table, features, layer.fields(), layer.wkbType(), source.crs, working, shapes)
 
 
-def geometries_of(run: Run, layer: Passing, shapes: Shapes) -> list[QgsGeometry]:
-    """Back in the layer's own CRS."""
+def geometries_of(run: Run, layer: ShapeLayer, shapes: Shapes) -> list[QgsGeometry]:
+    """Returns the shapes, which are in the working CRS, as geometries in the layer's own CRS."""
     geometries = [QgsGeometry() for _ in layer.features]
     for geometry, data in zip(geometries, write_shapes(shapes)):
         if data:
@@ -87,11 +93,13 @@ def _reprojected(
             try:
                 geometry.transform(transform)
             except QgsCsException:
-                raise table.error(index, "it cannot be brought to the solution's CRS. Check the layer's CRS.") from None
+                problem = "it cannot be reprojected to the solution's CRS. Check the layer's CRS."
+                raise table.error(index, problem) from None
     return geometries
 
 
 def invalid_rows(geometries: Sequence[QgsGeometry], log: Log) -> list[int]:
+    """Returns the indices of the geometries that GEOS finds invalid."""
     rows = []
     for index, geometry in enumerate(geometries):
         if index % 2000 == 0:
@@ -101,17 +109,18 @@ def invalid_rows(geometries: Sequence[QgsGeometry], log: Log) -> list[int]:
     return rows
 
 
-def write_passing(
+def write_shape_layer(
     run: Run,
-    layer: Passing,
+    layer: ShapeLayer,
     geometries: Sequence[QgsGeometry],
-    added: Mapping[str, Any],
-    types: Mapping[str, type],
-    style: styles.Style | None,
-    title: str,
     log: Log,
+    *,
+    added: Mapping[str, Any] = {},
+    types: Mapping[str, type] = {},
+    style: styles.Style | None = None,
+    title: str = "",
 ) -> None:
-    """To OUTPUT: the layer's own attributes, then the `added` columns, which are float unless `types` says else."""
+    """Writes OUTPUT: the layer's own attributes, then the `added` columns, which are float unless named in `types`."""
     fields = _own_fields(layer, list(added), log)
     for name in added:
         fields.append(make_field(name, types.get(name, float)))
@@ -127,36 +136,47 @@ def write_passing(
     run.outputs.features("OUTPUT", fields, layer.kind, layer.crs, features(), len(geometries), style, title, log)
 
 
-def _own_fields(layer: Passing, added: list[str], log: Log) -> QgsFields:
-    """A field is renamed where a result needs its name, or where a GeoPackage would refuse it as the key fid."""
-    fields, taken = QgsFields(), {name.lower() for name in [*layer.fields.names(), *added]}
+def _own_fields(layer: ShapeLayer, added: list[str], log: Log) -> QgsFields:
+    """Returns the layer's fields, renamed where a result needs the name, or a GeoPackage would refuse them as key."""
+    fields = QgsFields()
+    taken = {name.lower() for name in [*layer.fields.names(), *added]}
     for given in layer.fields:
-        field, name = QgsField(given), given.name()
-        values = [feature[name] for feature in layer.features] if name.lower() == "fid" else []
-        is_key = all(type(value) is int and value >= 0 for value in values) and len(set(values)) == len(values)
-        if name.lower() in added or not is_key:
-            field.setName(next(new for new in (f"{name[:8]}_{i}" for i in count(1)) if new.lower() not in taken))
+        field = QgsField(given)
+        name = given.name()
+        if name.lower() in added or (name.lower() == "fid" and not _is_key(layer, name)):
+            candidates = (f"{name[:8]}_{i}" for i in count(1))  # a shapefile allows ten characters
+            field.setName(next(new for new in candidates if new.lower() not in taken))
             taken.add(field.name().lower())
             log.info(f"The field {name} of '{layer.table.name}' is kept as {field.name()}.")
         fields.append(field)
     return fields
 
 
+def _is_key(layer: ShapeLayer, field: str) -> bool:
+    """Returns whether a field holds unique whole numbers from 0."""
+    values = [feature[field] for feature in layer.features]
+    return all(type(value) is int and value >= 0 for value in values) and len(set(values)) == len(values)
+
+
 def precision_style(layer: Any) -> None:
+    """Colours parcels by whether they meet the accounting unit, and labels them with the standard deviation."""
     rules = [
         ("Recorded area disagrees", 'NOT "rec_agrees"', styles.area(styles.VIOLET, 0.0, 1.0)),
-        ("Sd above the unit", 'NOT "meets"', styles.tint(styles.RED, 0.3)),
-        ("Sd within the unit", '"meets"', styles.tint(styles.GREEN, 0.25)),
+        ("Std. dev. above the unit", 'NOT "meets"', styles.tint(styles.RED, 0.3)),
+        ("Std. dev. within the unit", '"meets"', styles.tint(styles.GREEN, 0.25)),
     ]
     styles.set_rules(layer, rules)
-    known = ("name", *PARCEL_FIELDS["name"])
-    name = next((f"""coalesce("{f}" || '\\n', '') || """ for f in known if layer.fields().lookupField(f) >= 0), "")
-    _label_inside(layer, name + "'±' || format_number(\"sd_area\", 1) || ' m²'")
+    label = "'±' || format_number(\"sd_area\", 1) || ' m²'"
+    name_fields = [field for field in ("name", *PARCEL_FIELDS["name"]) if layer.fields().lookupField(field) >= 0]
+    if name_fields:
+        label = f"""coalesce("{name_fields[0]}" || '\\n', '') || {label}"""
+    _label_inside(layer, label)
 
 
 def misclosure_style(layer: Any) -> None:
+    """Colours parcels by whether they close, and labels them with the misclosure."""
     rules = [
-        ("Beyond tolerance", 'NOT "passed"', styles.area(styles.RED, 0.3)),
+        ("Exceeds the tolerance", 'NOT "passed"', styles.area(styles.RED, 0.3)),
         ("Closes", '"passed"', styles.area(styles.GREEN, 0.15)),
         ("Not tested", "ELSE", styles.area(styles.GREY, 0.1)),
     ]

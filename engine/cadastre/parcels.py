@@ -1,5 +1,7 @@
 """Released names that have moved. Scripts may import them from here."""
 
-from .parcel_areas import PARCEL_FIELDS, RECORDED_UNITS, AreaSettings, parcel_areas, with_credible_scale
+from .parcel_areas import PARCEL_FIELDS, AreaSettings, parcel_areas
+from .recorded_areas import RECORDED_UNITS
+from .solution_checks import with_credible_scale
 
 __all__ = ["AreaSettings", "PARCEL_FIELDS", "RECORDED_UNITS", "parcel_areas", "with_credible_scale"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,39 +16,20 @@ from ..precision.areas import planning_radius, polar_point_error
 from . import html
 from .html import Html, number
 
-_DISTANCES = (100, 200, 300, 400, 500, 750, 1000)
+_DISTANCES = (100, 200, 300, 400, 500, 750, 1000)  # metres from control: the rows of the table of planning radii
 
 
 @dataclass(frozen=True)
 class PolarSurvey:
-    """The sds with which a station is set out from control. Metres and radians."""
+    """The precision with which a station is set out from control."""
 
-    distance: float
-    angle: float
-    control: float
-
-
-def area_columns(areas: ParcelAreas) -> dict[str, Any]:
-    """What the output adds to each parcel."""
-
-    def flags(yes: np.ndarray, of: np.ndarray) -> list[bool | None]:
-        return [None if unknown else flag for flag, unknown in zip(yes.tolist(), np.isnan(of).tolist())]
-
-    return {
-        "area": areas.area,
-        "sd_area": areas.sd,
-        "meets": flags(areas.meets, areas.sd),
-        "sd_needed": areas.sd_needed / MM,
-        "unmatched": areas.unmatched,
-        "area_drawn": areas.drawn,
-        "area_grnd": areas.ground,
-        "rec_diff": areas.difference,
-        "rec_limit": areas.allowed,
-        "rec_agrees": flags(~areas.disagrees, areas.difference),
-    }
+    distance: float  # the standard deviation of a distance, in metres
+    angle: float  # that of an angle, in radians
+    control: float  # the point error of the control, in metres
 
 
 def parcels_report(areas: ParcelAreas, solution: Solution | None, survey: PolarSurvey, log: Log) -> str:
+    """Returns the whole report as one HTML page."""
     return html.page(
         "Parcel precision",
         _verdict(areas),
@@ -63,17 +43,20 @@ def parcels_report(areas: ParcelAreas, solution: Solution | None, survey: PolarS
 
 
 def _verdict(areas: ParcelAreas) -> Html:
-    known, weak, unit = int((~np.isnan(areas.sd)).sum()), int(areas.too_weak.sum()), f"{areas.settings.unit:g} m²"
-    if not known:
+    with_area = int((~np.isnan(areas.sd)).sum())
+    if not with_area:
         return html.verdict(None, "No parcel has an area.")
-    tested, wrong = int((~np.isnan(areas.difference)).sum()), int(areas.disagrees.sum())
+    meeting = int(areas.meets.sum())
+    with_record = int((~np.isnan(areas.difference)).sum())
+    disagreeing = int(areas.disagrees.sum())
     worst = ties.first_largest(areas.sd)
     return html.verdict(
-        not (weak or wrong),
-        f"The area meets the accounting unit of {unit} in {known - weak:,} of {counted(known, 'parcel')}.",
-        f"The largest sd is {areas.sd[worst]:.2f} m², in parcel {areas.name[worst]}. Independent corners good to "
-        f"{np.nanmin(areas.sd_needed) / MM:.1f} mm would bring every parcel within the unit.",
-        f"The recorded area disagrees in {wrong:,} of {counted(tested, 'parcel')}." if tested else "",
+        meeting == with_area and not disagreeing,
+        f"The area meets the accounting unit of {areas.settings.unit:g} m² in {meeting:,} of "
+        f"{counted(with_area, 'parcel')}.",
+        f"The largest standard deviation is {areas.sd[worst]:.2f} m², in parcel {areas.name[worst]}. Every parcel "
+        f"would meet the unit with independent corners of {np.nanmin(areas.sd_needed) / MM:.1f} mm in each coordinate.",
+        f"The recorded area disagrees in {disagreeing:,} of {counted(with_record, 'parcel')}." if with_record else "",
     )
 
 
@@ -90,8 +73,17 @@ def _areas(areas: ParcelAreas) -> Html:
         ]
         for i in order
     )
-    headers = ["Parcel", "Grid, m²", "Ground, m²", "sd, m²", "Meets", "Corner sd needed, mm", "Corners", "Unmatched"]
-    return html.section("Areas, the least certain first", html.table(headers, rows, areas.too_weak[order], 1000))
+    headers = [
+        "Parcel",
+        "Grid, m²",
+        "Ground, m²",
+        "Std. dev., m²",
+        "Meets the unit",
+        "Corner std. dev. needed, mm",
+        "Corners",
+        "Unmatched",
+    ]
+    return html.section("Areas, the least precise first", html.table(headers, rows, areas.too_weak[order], most=1000))
 
 
 def _recorded(areas: ParcelAreas) -> Html:
@@ -107,11 +99,11 @@ def _recorded(areas: ParcelAreas) -> Html:
     kind = "grid" if settings.recorded_on_grid or np.isnan(areas.ground).all() else "ground"
     return html.section(
         "Recorded areas, the worst first",
-        html.table(["Parcel", "Recorded, m²", "Difference, m²", "Allowed, m²"], rows, areas.disagrees[order], 500),
+        html.table(["Parcel", "Recorded, m²", "Difference, m²", "Allowed, m²"], rows, areas.disagrees[order], most=500),
         html.note(
-            f"The difference is the {kind} area minus the recorded one. What is allowed, at "
-            f"{100 * settings.confidence:g} %, covers the area's sd, rounding to the unit, and an sd of the record of "
-            f"{100 * settings.recorded_share:g} %."
+            f"The difference is the {kind} area minus the recorded one. The allowed difference, at "
+            f"{100 * settings.confidence:g} % confidence, covers the area's standard deviation, rounding to the unit, "
+            f"and a standard deviation of {100 * settings.recorded_share:g} % in the recorded area."
         ),
     )
 
@@ -123,23 +115,27 @@ def _basis(areas: ParcelAreas, solution: Solution | None) -> Html:
     pairs = [
         ("Corners at stations", solution and f"the full covariance of the solution, {scaling}"),
         ("Other corners" if solution else "Corners", own),
-        ("Meets", "one sd of the area is at most the accounting unit"),
+        ("Meets the unit", "the standard deviation of the area is at most the accounting unit"),
         ("Ground area", f"at {areas.height:.0f} m above the ellipsoid" if on_earth else "none, without a map CRS"),
     ]
     return html.section("Basis", html.facts(pairs))
 
 
 def _planning(unit: float, survey: PolarSurvey) -> Html:
-    errors = [polar_point_error(distance, survey.distance, survey.angle, survey.control) for distance in _DISTANCES]
-    rows = ([d, number(error / MM, 2), number(planning_radius(unit, error))] for d, error in zip(_DISTANCES, errors))
+    def row(distance: int) -> list[object]:
+        error = polar_point_error(distance, survey.distance, survey.angle, survey.control)
+        return [distance, number(error / MM, 2), number(planning_radius(unit, error))]
+
+    headers = ["Distance from control, m", "Point error of the station, mm", "Planning radius, m"]
     return html.section(
         "Planning radius for polar boundary surveys",
-        f"A station is set out from control that is good to {survey.control / MM:g} mm, with distances of "
-        f"{survey.distance / MM:g} mm and angles of {survey.angle / ARCSECOND:g}″. Boundaries surveyed from it within "
-        f"the radius keep their areas to {unit:g} m².",
-        html.table(["Distance from control, m", "Point error of the station, mm", "Planning radius, m"], rows),
+        f"A station is set out from control with a point error of {survey.control / MM:g} mm. The standard deviations "
+        f"are {survey.distance / MM:g} mm for a distance and {survey.angle / ARCSECOND:g}″ for an angle. Boundaries "
+        f"that are surveyed from this station, within the radius, give areas that are correct to {unit:g} m².",
+        html.table(headers, map(row, _DISTANCES)),
         html.note(
-            "The rule (Litnarovich 2003) is cautious: it lets the whole boundary err outward together, whereas a "
-            "station's own error cancels in a parcel surveyed wholly from it. The sds above are the verdict."
+            "The rule (Litnarovich 2003) is conservative. It assumes that the whole boundary is too far out, although "
+            "the error of a station cancels in a parcel that is surveyed wholly from it. Judge the areas by the "
+            "standard deviations above."
         ),
     )

@@ -168,7 +168,7 @@ def test_what_became_invalid_is_named_apart_from_what_was():
     moved = run("applyadjustment", INPUT=layer, SOLUTION=solution)
     assert (moved["INVALID_COUNT"], len(moved.rows("OUTPUT"))) == (1, 3)
     assert "Became invalid or turned inside out: 'lots', row 2." in moved.log
-    assert "Invalid before the move, and still so: 'lots', row 3." in moved.log
+    assert "Invalid before the move, and still invalid: 'lots', row 3." in moved.log
 
 
 def test_a_layer_that_was_moved_already_is_pointed_out():
@@ -277,8 +277,8 @@ def test_a_solution_that_failed_its_test_is_not_applied_in_silence():
     boundaries.dataProvider().changeAttributeValues({1: {1: 40.5}})
     failed = adjust_boundaries(boundaries, control)["SOLUTION"]
     for name, layer in (("applyadjustment", "INPUT"), ("parcelprecision", "PARCELS")):
-        assert run(name, SOLUTION=failed, **{layer: parcels}).log.count("failed its global test") == 1
-        assert "global test" not in run(name, SOLUTION=sound, **{layer: parcels}).log
+        assert run(name, SOLUTION=failed, **{layer: parcels}).log.count("failed the chi-square test") == 1
+        assert "chi-square test" not in run(name, SOLUTION=sound, **{layer: parcels}).log
 
 
 def test_areas_whose_sds_are_flattered_by_ties_to_the_map():
@@ -292,7 +292,7 @@ def test_a_category_that_is_no_accuracy_class():
     made = run("boundaryobservations", BOUNDARIES=boundaries, CONTROL=control)
     assert "holds none of the accuracy classes" in made.log
     assert made.rows("OBSERVATIONS")[0]["sd"] == approx(120)
-    with pytest.raises(QgsProcessingException, match="is no accuracy class"):
+    with pytest.raises(QgsProcessingException, match="is not an accuracy class"):
         run("boundaryobservations", BOUNDARIES=boundaries, CLASS_FIELD="category")
 
 

@@ -26,10 +26,10 @@ from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.cadastre.boundaries import BoundarySettings, boundary_network
 from trigpoint.engine.cadastre.closures import worst_first
 from trigpoint.engine.cadastre.fabric import move_shapes
-from trigpoint.engine.cadastre.places import Places
-from trigpoint.engine.cadastre.plane import crossing
+from trigpoint.engine.cadastre.map_positions import StationPositions
+from trigpoint.engine.cadastre.segments import crossing
 from trigpoint.engine.cadastre.shapes import read_shapes
-from trigpoint.engine.cadastre.shifts import shift_field
+from trigpoint.engine.cadastre.shift_field import shift_field
 from trigpoint.engine.design.junctions import junction_weights
 from trigpoint.engine.design.planning.candidates import from_table, in_range
 from trigpoint.engine.design.planning.demands import Goal
@@ -237,7 +237,7 @@ def test_the_shifts_do_not_depend_on_the_north_of_the_grid():
     points = np.random.default_rng(0).uniform(-150, 200, (400, 2)) @ [1, 1j]
 
     def shifts(turn):
-        places = Places(np.arange(16), before * turn, after * turn, (np.arange(3), np.arange(3) + 1))
+        places = StationPositions(np.arange(16), before * turn, after * turn, (np.arange(3), np.arange(3) + 1))
         return shift_field(places, 0.1, Log()).at(points * turn)[0] / turn
 
     np.testing.assert_allclose(shifts(np.exp(0.1j)), shifts(1), atol=1e-6, rtol=0)

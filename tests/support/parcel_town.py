@@ -6,7 +6,8 @@ from shapely import wkb
 from shapely.geometry import Polygon
 
 from support.town import gaps_and_overlaps
-from trigpoint.engine.cadastre.plane import as_xy, tree_of
+from trigpoint.engine.cadastre.point_sets import tree_of
+from trigpoint.engine.network.plane import as_xy
 
 
 def run_model(profile, inputs, folder, **options):

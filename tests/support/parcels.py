@@ -8,7 +8,6 @@ import numpy as np
 from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.adjustment.estimator import estimate
 from trigpoint.engine.adjustment.settings import Settings
-from trigpoint.engine.cadastre.boundaries import as_survey
 from trigpoint.engine.cadastre.parcel_areas import AreaSettings, parcel_areas
 from trigpoint.engine.cadastre.shapes import read_shapes
 from trigpoint.engine.formats.survey import as_tables
@@ -16,6 +15,7 @@ from trigpoint.engine.log import Log
 from trigpoint.engine.network.kinds import CODE
 from trigpoint.engine.network.model import Network, make_observations, make_stations
 from trigpoint.engine.network.table import Table
+from trigpoint.engine.outputs.boundaries import as_survey
 from trigpoint.engine.reading.network import Reading, read_network
 
 

@@ -8,14 +8,16 @@ from shapely.geometry import Polygon
 from support.parcels import adjust_boundaries, areas, control, line, ring, table
 from support.town import CRS, gaps_and_overlaps, make_town
 from trigpoint.engine.cadastre.accuracy import CLASSES, read_classes
-from trigpoint.engine.cadastre.boundaries import BoundarySettings, as_survey, boundary_network
+from trigpoint.engine.cadastre.boundaries import BoundarySettings, boundary_network
 from trigpoint.engine.cadastre.fabric import move_shapes
-from trigpoint.engine.cadastre.places import places_of
-from trigpoint.engine.cadastre.plane import as_points, as_xy, tree_of
+from trigpoint.engine.cadastre.map_positions import station_positions
+from trigpoint.engine.cadastre.point_sets import tree_of
 from trigpoint.engine.cadastre.shapes import read_shapes, write_shapes
 from trigpoint.engine.errors import InputError
 from trigpoint.engine.log import Log
+from trigpoint.engine.network.plane import as_points, as_xy
 from trigpoint.engine.network.units import AngleUnit, LengthUnit, Units
+from trigpoint.engine.outputs.boundaries import as_survey
 
 A, B, C, D, E, F = (0, 0), (40, 0), (40, 30), (0, 30), (80, 0), (80, 30)
 BASE = control(A=A, B=B)
@@ -143,7 +145,7 @@ def test_control_by_position_is_fixed_and_remembers_its_place_on_the_map():
         ("K1", "fixed"), ("C1", "fixed"), ("C2", "free"), ("C3", "free"), ("far", "fixed"),
     ]  # fmt: skip
     assert "far (25.00 m)" in log.warnings[0]
-    places = places_of(adjust_boundaries(made))
+    places = station_positions(adjust_boundaries(made))
     assert places.after - places.before == pytest.approx([1 + 0.5j] * 4)
 
 
@@ -166,7 +168,7 @@ def test_a_name_at_two_corners_is_made_unique():
 def test_doubtful_control():
     log = Log()
     made = make(ring(A, B, (41.5, 1), C, D), control(A=A, K=(40.7, 0.5)), log)
-    assert "two corners are about as near: K" in log.warnings[0]
+    assert "two corners are about equally near: K" in log.warnings[0]
     assert made.network.stations.name[-1] == "K"
     with pytest.raises(InputError, match="'K' and 'L' match one corner"):
         make(ring(A, B, C, D), control(K=(0.5, 0), L=(0, 0.6)))
@@ -297,7 +299,7 @@ def test_a_parcel_of_two_plans_closes_in_length_whatever_their_swings():
         ({"distance": -4}, "below zero"),
         ({"bearing": None, "distance": None}, "no bearing and no distance"),
         ({"radius": 5, "arc": 40}, "longer than the circle"),
-        ({"class": "A"}, "no accuracy class"),
+        ({"class": "A"}, "not an accuracy class"),
         ({"date": "3/4/54"}, "holds no year"),
         ({"sd_distance": 0}, "above zero"),
         ({"line": []}, "no line from one corner to another"),

@@ -81,7 +81,7 @@ def test_the_field_is_continuous_far_beyond_the_stations():
     log, points = Log(), np.column_stack([steps, 0.37 * steps + 11])
     field = move([LineString(points)], moving(GRID, SHAKEN), log).shapes.coordinates[:, :2] - points
     assert np.abs(np.diff(field, axis=0)).max() < 0.02
-    assert "Well outside" in log.warnings[0]
+    assert "Far outside" in log.warnings[0]
 
 
 def test_a_station_on_a_neighbours_edge_becomes_its_vertex_with_an_interpolated_height():
