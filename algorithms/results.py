@@ -17,6 +17,7 @@ from ..engine.log import Log
 from ..engine.network.fields import STATION_FIELDS, match_fields
 from ..engine.outputs import adjustment as sheets
 from ..engine.outputs.verdict import precision_basis, verdict_of
+from ..engine.parameters import adjustment as declared
 from ..engine.pipeline import Result
 from ..engine.report.adjustment import adjustment_report
 from ..engine.report.html import Html
@@ -28,36 +29,9 @@ from .run import Run
 
 
 def precision_parameters(variance: bool = True) -> list[p.Parameter]:
-    scaling = p.choice(
-        "VARIANCE",
-        "Scale the precision",
-        "A posteriori multiplies all sds by sigma0, and tests by Pope. A priori trusts the given sds, and tests by "
-        "Baarda. Without redundancy it is always a priori.",
-        ["A posteriori", "A priori"],
-    )
-    return p.advanced(
-        *[scaling] * variance,
-        p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses and the tests, in per cent.", 95, 1, 99.999),
-        p.number(
-            "ELLIPSE_SCALE",
-            "Magnification (0: automatic)",
-            "Of the figures on the map. 0 picks a round one that shows; 1 is true size.",
-            0,
-            0,
-        ),
-    )
-
-
-def undetermined_parameter() -> p.Parameter:
-    """Its options are in the order of `Undetermined`."""
-    return p.choice(
-        "UNDETERMINED",
-        "Undetermined stations",
-        "What to do where the observations do not determine a position or a height. One that is left out is empty in "
-        "the points, and the verdict is then not green.",
-        ["Leave out and name", "Refuse the network"],
-        optional=True,
-    )
+    """Returns CONFIDENCE and ELLIPSE_SCALE, and VARIANCE before them unless the precision is always a priori."""
+    shared = p.declared(declared.CONFIDENCE, declared.ELLIPSE_SCALE)
+    return [*p.declared(declared.VARIANCE), *shared] if variance else shared
 
 
 def result_outputs(design: bool = False) -> list[Any]:

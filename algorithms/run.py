@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
 
 from ..engine.log import Log, Note
+from ..engine.parameters import declaration
+from .layers.features import wkt_of
 from .layers.outputs import Outputs
 
 TABLE_FILES = (".csv", ".tsv", ".txt")
@@ -17,6 +19,8 @@ TABLE_FILES = (".csv", ".tsv", ".txt")
 
 @dataclass(frozen=True)
 class Run:
+    """What an algorithm's `execute` works with."""
+
     algorithm: QgsProcessingAlgorithm
     parameters: dict[str, Any]
     context: QgsProcessingContext
@@ -30,8 +34,22 @@ class Run:
         return not (value is None or value in ("", []) or (hasattr(value, "isNull") and value.isNull()))
 
     def tell(self, good: bool | None, sentences: Sequence[str]) -> None:
-        """A verdict, as a warning if it is bad. It stays out of the log, since the report opens with it."""
+        """Shows a verdict, as a warning if it is bad. It stays out of the log, since the report opens with it."""
         (self.feedback.pushWarning if good is False else self.feedback.pushInfo)(" ".join(sentences))
+
+    def values(self, declarations: Iterable[declaration.Parameter]) -> dict[str, Any]:
+        """Returns by name the checked values of those of the engine's parameters that the algorithm has been given."""
+        readers: dict[type, Callable[[str], Any]] = {
+            declaration.Number: self.number,
+            declaration.Choice: self.choice,
+            declaration.Flag: self.flag,
+            declaration.Crs: lambda name: wkt_of(self.crs(name)),
+        }
+        return {
+            one.name: one.checked(readers.get(type(one), self.text)(one.name))
+            for one in declarations
+            if self.algorithm.parameterDefinition(one.name) and self.given(one.name)
+        }
 
     def number(self, name: str) -> float:
         """Returns the parameter's value, or its default."""

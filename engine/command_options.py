@@ -1,38 +1,20 @@
-"""The flags of the `trigpoint` command."""
+"""The flags of the `trigpoint` command, made from the declarations that the dialogs use."""
 
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 from . import __version__
+from .parameters import adjustment, survey_import
+from .parameters.declaration import Choice, Crs, Expression, Field, File, Flag, Number, Parameter
 
-# The parameters of trigpoint:adjustnetwork: a default and its help, or the names of an enum's options.
-NUMBERS = {
-    "SD_DIRECTION": (3.0, "arc seconds, or milligon with gon"),
-    "SD_ZENITH": (5.0, "arc seconds, or milligon with gon"),
-    "SD_DISTANCE": (2.0, "mm"),
-    "PPM": (2.0, "mm per km"),
-    "CENTRING": (0.0, "mm"),
-    "SD_LEVELLING": (1.0, "mm for 1 km"),
-    "MEAN_HEIGHT": (None, "of stations without a height"),
-    "GEOID_SEPARATION": (0.0, "geoid above ellipsoid"),
-    "REFRACTION": (0.13, "coefficient"),
-    "CONFIDENCE": (95.0, "per cent"),
-}
-CHOICES = {
-    "ANGLE_UNIT": ("degrees", "gon", "packed"),
-    "LENGTH_UNIT": ("metres", "feet", "us-feet"),
-    "DATUM": ("role", "free"),
-    "REDUCTION": ("automatic", "none", "curvature"),
-    "VARIANCE": ("aposteriori", "apriori"),
-    "BLUNDERS": ("flag", "remove", "robust"),
-    "UNDETERMINED": ("leave-out", "refuse"),
-}
-FILES = ("points.csv", "residuals.csv", "report.html", "solution.npz")
+PARAMETERS = (*adjustment.ALL, *survey_import.OWN)
+_PLACEHOLDERS = {Number: "NUMBER", File: "FILE", Crs: "CRS", Field: "FIELD", Expression: "EXPRESSION"}
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """Returns the parser of the command line."""
+    """Returns the parser of the command line. A parameter that is not given has the value None."""
     parser = argparse.ArgumentParser(prog="trigpoint", description="Least-squares adjustment of survey networks.")
     parser.add_argument("--version", action="version", version=__version__)
     command = parser.add_subparsers(dest="command", required=True).add_parser(
@@ -41,19 +23,37 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument(
         "files", nargs="+", metavar="FILE", help="a station table and then observation tables; or one survey file"
     )
-    command.add_argument("-o", "--output", metavar="FOLDER", help=f"write {', '.join(FILES)} there")
+    command.add_argument(
+        "-o", "--output", metavar="FOLDER", help="write points.csv, residuals.csv, report.html and solution.npz there"
+    )
+    command.add_argument("--ellipses", action="store_true", help="with -o, also write ellipses.csv")
+    command.add_argument("--relative-ellipses", action="store_true", help="with -o, also write relative_ellipses.csv")
     command.add_argument("-q", "--quiet", action="store_true", help="show only warnings and the verdict")
     command.add_argument("--correlations", metavar="FILE", help="a table with obs_a, obs_b and rho")
-    command.add_argument("--crs", default="", help="of the stations, such as EPSG:25832")
-    for name, options in CHOICES.items():
-        command.add_argument(flag(name), dest=name, choices=options, help=f"default: {options[0]}")
-    for name, (default, unit) in NUMBERS.items():
-        text = unit if default is None else f"{unit} (default: {default:g})"
-        command.add_argument(flag(name), dest=name, type=float, metavar="NUMBER", help=text)
-    command.add_argument("--estimate-variances", action="store_true", help="variance components by group")
+    for title, parameters in (("the adjustment", adjustment.ALL), ("a survey file", survey_import.OWN)):
+        group = command.add_argument_group(f"options for {title}")
+        for parameter in parameters:
+            group.add_argument(flag(parameter), dest=parameter.name, default=None, **_details(parameter))
     return parser
 
 
-def flag(name: str) -> str:
-    """Returns the flag of a parameter: --sd-direction for SD_DIRECTION."""
-    return "--" + name.lower().replace("_", "-")
+def flag(parameter: Parameter) -> str:
+    """Returns the flag of a parameter: --sd-direction for SD_DIRECTION, and --no-mean-faces for one that is on."""
+    switches_off = isinstance(parameter, Flag) and parameter.default
+    return ("--no-" if switches_off else "--") + parameter.name.lower().replace("_", "-")
+
+
+def _details(parameter: Parameter) -> dict[str, Any]:
+    help = f"{parameter.label}. {parameter.help}".replace("%", "%%")
+    if isinstance(parameter, Flag):
+        if parameter.default:
+            return {"action": "store_false", "help": f"Switches off: {help}"}
+        return {"action": "store_true", "help": help}
+    details: dict[str, Any] = {"metavar": _PLACEHOLDERS.get(type(parameter), "TEXT")}
+    default = parameter.default
+    if isinstance(parameter, Number):
+        details["type"] = float
+    elif isinstance(parameter, Choice):
+        details = {"choices": parameter.words}
+        default = None if default is None else parameter.words[default]
+    return {**details, "help": help if default is None else f"{help} Default: {default}."}

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
-from ...engine.adjustment.settings import Blunders, Undetermined
+from ...engine.parameters import adjustment as declared
 from ...engine.pipeline import adjust
 from .. import parameters as p
 from ..base import Algorithm
 from ..network import network_parameters, read_network_input
-from ..results import precision_parameters, result_outputs, undetermined_parameter, with_precision, write_results
+from ..results import precision_parameters, result_outputs, write_results
 from ..run import Run
 
 
@@ -22,10 +21,10 @@ class AdjustNetwork(Algorithm):
         It takes directions, angles, azimuths, distances, zenith angles, levelling and GNSS vectors, in plan, in height
         or in 3D. Only the control needs coordinates: the rest are computed. Where the stations have a CRS, the
         observations are reduced from the ground to its grid. What they do not determine, such as a tower that was
-        sighted once, is left out and named.
+        observed once, is left out and named.
 
         Read the report first. It is in the Results Viewer under the toolbox, opens with the verdict, and names the
-        observations to check. An sd is a standard deviation; those in this dialog serve rows that have none.
+        observations to check. The standard deviations in this dialog are for rows that have none of their own.
     """
     EXAMPLE = (
         "stations A and B with the role fixed, and a table with rows such as type = distance, from = A, to = P, "
@@ -36,31 +35,12 @@ class AdjustNetwork(Algorithm):
     def declare(self) -> list[Any]:
         return [
             *network_parameters(),
-            p.choice(
-                "BLUNDERS",
-                "Blunders",
-                "What to do with observations that fail their test. One that the network needs is never removed.",
-                ["Flag", "Remove one at a time", "Robust reweighting"],
-            ),
-            *p.advanced(
-                p.flag(
-                    "ESTIMATE_VARIANCES",
-                    "Estimate variance components",
-                    "Scales the sds of each group until they suit its residuals, and suggests instrument values.",
-                ),
-                undetermined_parameter(),
-            ),
+            *p.declared(declared.BLUNDERS, declared.ESTIMATE_VARIANCES, declared.UNDETERMINED),
             *precision_parameters(),
             *result_outputs(),
         ]
 
     def execute(self, run: Run) -> dict[str, Any]:
         given = read_network_input(run)
-        settings = replace(
-            with_precision(run, given.settings),
-            blunders=Blunders(run.choice("BLUNDERS")),
-            estimate_variances=run.flag("ESTIMATE_VARIANCES"),
-            undetermined=Undetermined(run.choice("UNDETERMINED")),
-        )
-        result = adjust(given.network, settings, run.log.part(0.15, 0.7))
+        result = adjust(given.network, given.settings, run.log.part(0.15, 0.7))
         return write_results(run, result, given.stations, run.log.part(0.7, 1))

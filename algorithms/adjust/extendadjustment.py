@@ -5,42 +5,34 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from qgis.core import QgsProcessingParameterEnum
-
-from ...engine.adjustment.settings import Blunders, Undetermined
+from ...engine.configuration import instrument_from, reading_from, settings_from, units_from
 from ...engine.errors import InputError
 from ...engine.monitoring.extension import extend
 from ...engine.monitoring.merging import first_new_row, merge
-from ...engine.network.units import MM, AngleUnit, LengthUnit, Units
-from ...engine.network.weights import Instrument
 from ...engine.outputs.extension import prediction_verdict, predictions_sheet
-from ...engine.reading.network import Reading
+from ...engine.parameters import adjustment as declared
 from ...engine.report.extension import extension_sections
 from .. import parameters as p
 from ..base import Algorithm
 from ..layers.features import LINES, crs_of
 from ..layers.monitoring_styles import predictions_style
 from ..layers.sources import Source, read_source
-from ..network import STATION_OVERRIDES, field_parameters, more_observation_parameters, read_observation_tables
+from ..network import STATION_OVERRIDES, more_observation_parameters, read_observation_tables
 from ..results import (
     precision_parameters,
     read_solution,
     result_outputs,
-    undetermined_parameter,
-    with_precision,
     write_results,
 )
 from ..run import Run
 
-# Parameter: its field of Instrument, its label and its unit.
-_INSTRUMENT = {
-    "SD_DIRECTION": ("direction", "Direction sd", "″ or mgon"),
-    "SD_ZENITH": ("zenith", "Zenith angle sd", "″ or mgon"),
-    "SD_DISTANCE": ("distance", "Distance sd", "mm"),
-    "PPM": ("ppm", "Distance sd", "ppm"),
-    "CENTRING": ("centring", "Centring sd", "mm"),
-    "SD_LEVELLING": ("levelling", "Levelling sd", "mm per √km"),
-}
+_BLUNDERS = replace(
+    declared.BLUNDERS, help="What to do with observations, old or new, that fail their test in the joint adjustment."
+)
+_UNITS_HELP = "Of the new layers. Empty: as in the solution, whose units the outputs always keep."
+_INSTRUMENT_HELP = "For new rows without a standard deviation. Empty: as in the solution."
+_UNITS = [replace(one, default=None, advanced=True, help=_UNITS_HELP) for one in declared.UNITS]
+_INSTRUMENT = [replace(one, default=None, advanced=True, help=_INSTRUMENT_HELP) for one in declared.INSTRUMENT]
 
 
 class ExtendAdjustment(Algorithm):
@@ -52,7 +44,7 @@ class ExtendAdjustment(Algorithm):
         observation's misclosure, and how much the precision gained.
 
         The units, the instrument, the CRS and the reduction are those of the solution. Its stations keep their roles
-        and given coordinates, and observations that were removed stay out.
+        and given coordinates, and observations that were rejected stay out.
     """
     EXAMPLE = (
         "yesterday's Solution, and a table with today's row type = distance, from = A, to = P, value = 152.304. The "
@@ -74,32 +66,12 @@ class ExtendAdjustment(Algorithm):
             p.source(
                 "STATIONS",
                 "New stations",
-                "For new control, or rough positions. Stations that the solution has are not changed by it.",
+                "For new control, or approximate coordinates. Stations that the solution has are not changed by it.",
                 optional=True,
             ),
-            p.choice(
-                "BLUNDERS",
-                "Blunders",
-                "What to do with observations, old or new, that fail their test in the joint adjustment.",
-                ["Flag", "Remove one at a time", "Robust reweighting"],
-            ),
-            *p.advanced(
-                _unit("ANGLE_UNIT", "Angle unit", ["Degrees", "Gon", "Packed DDD.MMSS"]),
-                _unit("LENGTH_UNIT", "Length unit", ["Metres", "Feet", "US survey feet"]),
-                *(
-                    p.number(
-                        name,
-                        f"{label} ({unit})",
-                        f"For new rows without an sd, in {unit}. Empty: as in the solution.",
-                        None,
-                        0,
-                    )
-                    for name, (_, label, unit) in _INSTRUMENT.items()
-                ),
-                undetermined_parameter(),
-                *more_observation_parameters(),
-                *field_parameters(),
-            ),
+            *p.declared(_BLUNDERS, *_UNITS, *_INSTRUMENT, declared.UNDETERMINED),
+            *more_observation_parameters(),
+            *p.declared(*declared.FIELDS),
             *precision_parameters(),
             p.sink("PREDICTIONS", "Added observations", "Each against its prediction, in mm and ″ or mgon.", p.LINE),
             *result_outputs(),
@@ -108,11 +80,9 @@ class ExtendAdjustment(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         old = read_solution(run, "SOLUTION_IN", run.log.part(0, 0.02))
-        crs, own = crs_of(old.network.frame.crs), old.network.units
-        units = Units(
-            AngleUnit(run.choice("ANGLE_UNIT")) if run.given("ANGLE_UNIT") else own.angle,
-            LengthUnit(run.choice("LENGTH_UNIT")) if run.given("LENGTH_UNIT") else own.length,
-        )
+        values = run.values(declared.ALL)
+        crs = crs_of(old.network.frame.crs)
+        units = units_from(values, otherwise=old.network.units)
         stations = read_source(run, "STATIONS", crs, STATION_OVERRIDES)
         if stations and stations.crs.isValid() and not crs.isValid():
             if stations.crs.isGeographic():
@@ -125,20 +95,22 @@ class ExtendAdjustment(Algorithm):
                 "nothing is reduced to their grid. For that, adjust all of the observations together."
             )
         tables, correlations = read_observation_tables(run, crs)
-        reading, table = Reading(units, snap=run.number("SNAP_TOLERANCE")), stations.table if stations else None
-        network = merge(old, table, tables, correlations, reading, run.log.part(0.1, 0.15))
+        table = stations.table if stations else None
+        network = merge(old, table, tables, correlations, reading_from(values, units), run.log.part(0.1, 0.15))
         settings = replace(
-            with_precision(run, old.settings),
-            instrument=_instrument(run, old.settings.instrument, units),
-            blunders=Blunders(run.choice("BLUNDERS")),
-            undetermined=Undetermined(run.choice("UNDETERMINED")),
+            settings_from(values, units),
+            instrument=instrument_from(values, units, otherwise=old.settings.instrument),
+            reduction=old.settings.reduction,
+            free=old.settings.free,
+            estimate_variances=old.settings.estimate_variances,
         )
         extension = extend(old, network, settings, run.log.part(0.15, 0.7))
         run.tell(*prediction_verdict(extension))
         if run.outputs.wanted("PREDICTIONS"):
-            sheet, types = predictions_sheet(extension), {"passed": bool}
+            sheet = predictions_sheet(extension)
+            types = {"passed": bool, **sheet.types}
             run.outputs.layer("PREDICTIONS", sheet.columns, sheet.geometry, LINES, crs, predictions_style, "", types)
-        values = write_results(
+        summary = write_results(
             run,
             extension.result,
             _padded(stations, first_new_row(old)) if stations else None,
@@ -146,20 +118,7 @@ class ExtendAdjustment(Algorithm):
             "Extended design" if old.is_design else "Extended adjustment",
             extension_sections(extension) if run.outputs.wanted("REPORT") else (),
         )
-        return {**values, "FAILED_COUNT": int(extension.predictions.failed.sum())}
-
-
-def _unit(name: str, label: str, options: list[str]) -> p.Parameter:
-    choice = QgsProcessingParameterEnum(name, p.tr(label), [p.tr(option) for option in options], False, None, True)
-    return p.with_help(choice, "Of the new layers. Empty: as in the solution, whose units the outputs always keep.")
-
-
-def _instrument(run: Run, instrument: Instrument, units: Units) -> Instrument:
-    sizes = {"″ or mgon": units.small_angle_size, "ppm": 1.0}
-    given = {name: entry for name, entry in _INSTRUMENT.items() if run.given(name)}
-    return replace(
-        instrument, **{field: run.number(name) * sizes.get(unit, MM) for name, (field, _, unit) in given.items()}
-    )
+        return {**summary, "FAILED_COUNT": int(extension.predictions.failed.sum())}
 
 
 def _padded(stations: Source, count: int) -> Source:

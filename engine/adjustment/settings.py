@@ -7,6 +7,7 @@ from enum import IntEnum
 
 from ..geodesy.reduction import Reduction
 from ..network.weights import Instrument
+from ..parameters import adjustment as declared
 
 
 class Blunders(IntEnum):
@@ -28,7 +29,7 @@ class Settings:
     reduction: Reduction = Reduction()
     free: bool = False  # fixed and weighted stations become datum stations
     a_priori: bool = False  # precision is not scaled by sigma0
-    confidence: float = 0.95
+    confidence: float = declared.CONFIDENCE.default / 100
     blunders: Blunders = Blunders.FLAG
     estimate_variances: bool = False
     undetermined: Undetermined = Undetermined.LEAVE_OUT

@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..log import Log
 from ..network.kinds import KINDS, Kind, Space, in_space
 from ..network.model import Network, Use
+from ..parameters import adjustment as declared
 from .ellipsoid import Ground, clockwise, ground_at
 
 EARTH_RADIUS = 6_371_000.0
@@ -32,7 +33,7 @@ class Reduction:
     mode: Mode = Mode.AUTOMATIC
     mean_height: float | None = None  # of stations without one; None takes the mean of the others
     geoid_separation: float = 0.0
-    refraction: float = 0.13
+    refraction: float = declared.REFRACTION.default
 
 
 @dataclass(frozen=True)

@@ -162,6 +162,7 @@ class Network:
     frame: Frame = Frame()
     implied_datum: tuple[bool, bool] = (False, False)  # in plan and height: for want of control, not by the user
     files: tuple[str, ...] = ()  # the names of the survey files and table files that the observations came from
+    paths: tuple[str, ...] = ()  # what `api.read` has read, and `api.save` must not overwrite; never stored
 
     def with_stations(self, **columns: np.ndarray) -> Network:
         return replace(self, stations=replace(self.stations, **columns))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError, counted, listing
 from ..log import Log
+from ..parameters import adjustment as declared
 from .kinds import KINDS, USES_HEIGHT
 from .model import Network, Observations, take
 from .units import ARCSECOND, MM
@@ -19,12 +20,12 @@ RULES = np.array([kind.weight for kind in KINDS])
 class Instrument:
     """Radians and metres. `centring` is the sd of setting up over one mark, at either end of a sight."""
 
-    direction: float = 3 * ARCSECOND
-    zenith: float = 5 * ARCSECOND
-    distance: float = 2 * MM
-    ppm: float = 2.0
-    centring: float = 0.0
-    levelling: float = 1 * MM  # for one kilometre
+    direction: float = declared.SD_DIRECTION.default * ARCSECOND
+    zenith: float = declared.SD_ZENITH.default * ARCSECOND
+    distance: float = declared.SD_DISTANCE.default * MM
+    ppm: float = float(declared.PPM.default)
+    centring: float = declared.CENTRING.default * MM
+    levelling: float = declared.SD_LEVELLING.default * MM  # for one kilometre
 
 
 def standard_deviations(network: Network, xyz: np.ndarray, instrument: Instrument, log: Log) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -26,6 +27,13 @@ def csv_text(sheet: Sheet) -> str:
         block = np.vstack([part for pair in zip(cells, ends) for part in pair])
         parts.append(block.T.tobytes().translate(None, b"\0"))
     return b"".join(parts).decode()
+
+
+def with_polygons(sheet: Sheet) -> Sheet:
+    """Returns a sheet of rings with one more column, `wkt`, from which QGIS can draw a CSV file."""
+    rings = [] if sheet.geometry is None else sheet.geometry.tolist()
+    texts = ["POLYGON ((" + ", ".join(f"{x:.15g} {y:.15g}" for x, y in ring) + "))" for ring in rings]
+    return replace(sheet, columns={**sheet.columns, "wkt": np.array(texts, object)})
 
 
 def _bytes(name: str, column: np.ndarray) -> np.ndarray:

@@ -20,3 +20,15 @@ class Sheet:
     columns: Mapping[str, np.ndarray | Sequence[Any]]
     geometry: np.ndarray | None = None
     types: Mapping[str, type] = field(default_factory=dict)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Returns each row by field, in Python's own types and with None for NULL."""
+        columns = [
+            [None if cell is None or cell != cell else self.types.get(name, _as_it_is)(cell) for cell in cells.tolist()]
+            for name, cells in zip(self.columns, map(np.asarray, self.columns.values()))
+        ]
+        return [dict(zip(self.columns, row)) for row in zip(*columns)]
+
+
+def _as_it_is(cell: Any) -> Any:
+    return cell

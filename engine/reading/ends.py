@@ -9,9 +9,10 @@ from ..geodesy.frames import to_engine
 from ..log import Log
 from ..network.model import Frame, Stations
 from ..network.table import Table
+from ..parameters import adjustment as declared
 from .cells import Cells
 
-SNAP_TOLERANCE = 0.1
+SNAP_TOLERANCE: float = declared.SNAP_TOLERANCE.default  # metres
 
 
 def read_ends(
