@@ -21,7 +21,7 @@ from .network.kinds import CODE, IS_LENGTH, KINDS, Space, in_space, is_kind
 from .network.model import Correlations, Network, Role
 from .network.units import MM, Units
 from .network.weights import standard_deviations
-from .quality.rescue import first_solution
+from .pipeline import first_solution
 from .solver.sparse import from_entries
 
 _FIRST_COMPONENT = {Space.LOCAL: CODE["de"], Space.GEOCENTRIC: CODE["dx"]}
@@ -30,7 +30,7 @@ _FIRST_COMPONENT = {Space.LOCAL: CODE["de"], Space.GEOCENTRIC: CODE["dx"]}
 def export_gama(network: Network, settings: Settings, log: Log) -> str:
     """The text of a gama-local file that gives the adjustment of this network. Save it as UTF-8."""
     try:
-        solution = first_solution(network, settings, log.part(0.0, 0.7))[0]
+        solution = first_solution(network, settings, log.part(0.0, 0.7))
     except TrigpointError as error:
         if curved_spaces(network, settings.reduction):
             raise type(error)(

@@ -1,8 +1,13 @@
-"""A whole adjustment or pre-analysis, from the network as it was read to everything that is reported."""
+"""A whole adjustment or pre-analysis, stage by stage:
+
+    read → leave out what is undetermined → approximate coordinates → estimate → diagnose → assess → outputs
+
+Reading is in `formats` and `reading`, and the outputs are in `outputs` and `report`.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,161 +15,92 @@ from .adjustment.control import prepare
 from .adjustment.estimator import estimate, evaluate
 from .adjustment.settings import Blunders, Settings
 from .adjustment.solution import Solution
+from .approximate.mirrors import start_with_disabled_rows
 from .approximate.start import approximate_coordinates
-from .determinacy.stage import solve_determined
-from .errors import InputError, counted, listing
-from .geodesy.reduction import describe_reduction
+from .determinacy.stage import accept_part, leave_out_more, leave_out_undetermined
+from .errors import ConvergenceError, InputError, NetworkError, counted, listing
 from .log import Log
 from .network.graph import involved
 from .network.model import Network
-from .precision.ellipses import Ellipses, ellipses_of
-from .quality.control import ControlTest, check_control, check_reduction
-from .quality.findings import warn_of_blamed_control, warn_of_findings
-from .quality.mistakes import warn_of_small_sds
-from .quality.reliability import Reliability, reliability_of
-from .quality.removal import without_blunders
-from .quality.rescue import first_solution
-from .quality.robust import at_own_weight, reweigh
-from .quality.significance import GlobalTest, global_test
-from .quality.snooping import Suspect, rank_suspects
-from .quality.status import station_statuses
-from .quality.variances import Component, estimate_variances
+from .quality.assessment import Result, assess
+from .quality.diagnosis import Diagnosis, diagnose
+from .quality.rescue import FirstAdjustment, resolve_gross_errors
 from .solver.threads import one_blas_thread
 
 
-@dataclass(frozen=True)
-class Result:
-    solution: Solution
-    reliability: Reliability  # `outlier` also marks what was removed or down-weighted
-    covariances: np.ndarray  # (stations, 3, 3), scaled by the variance factor in use
-    ellipses: Ellipses
-    test: GlobalTest | None
-    reduction: str  # what was applied, in words
-    suspects: tuple[Suspect, ...] = ()
-    control: ControlTest | None = None
-    removed: tuple[int, ...] = ()
-    weight: np.ndarray = field(default_factory=lambda: np.ones(0))  # of each row, as a share of its own
-    components: tuple[Component, ...] = ()
-    status: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int8))  # the Status of each station
-
-    @property
-    def open_outliers(self) -> np.ndarray:
-        """True for each row that fails its test and is still in the solution at its full weight."""
-        return self.reliability.outlier & self.solution.network.observations.enabled & (self.weight == 1)
-
-    @property
-    def max_major(self) -> float:
-        """Metres; NaN where no station is adjusted in plan."""
-        major = self.ellipses.major[self.solution.adjusted[:, 0]]
-        return float(major.max()) if major.size else np.nan
-
-
 def adjust(network: Network, settings: Settings | None = None, log: Log | None = None) -> Result:
+    """Returns the adjusted network with its tests and precision. Raises a TrigpointError if nothing can be adjusted."""
     settings, log = settings or Settings(), log or Log()
-    cleaning = settings.blunders != Blunders.FLAG or settings.estimate_variances
+    adjusts_again = settings.blunders != Blunders.FLAG or settings.estimate_variances
+    stage = log.stages(
+        leave_out=1, approximate=3, estimate=10, gross_errors=1, diagnose=20 if adjusts_again else 0, assess=6
+    )
     with one_blas_thread():
-        first = log.part(0, 0.35 if cleaning else 0.7)
-        network, solution, gross = solve_determined(network, settings, first_solution, first)
-        warn_of_small_sds(network, solution, log)
-        check_reduction(solution, log)
-        if cleaning and solution.dof and not gross:
-            result = _cleaned(solution, log.part(0.35, 1))
-        else:
-            result = assess(solution, log.part(0.7, 1), quiet=True)
-    used = result.solution.network.observations.enabled
-    removed = np.setdiff1d(np.flatnonzero(~used), np.flatnonzero(~network.observations.enabled))
-    outlier = result.reliability.outlier.copy()
-    outlier[[*removed, *(suspect.row for suspect in gross)]] = True
-    # Beside a gross error the linear tests point at its neighbours.
-    reliability, suspects = replace(result.reliability, outlier=outlier), gross or result.suspects
-    result = replace(result, reliability=reliability, removed=tuple(removed.tolist()), suspects=suspects)
-    return _concluded(result, log.part(1, 1))
+        part = leave_out_undetermined(network, settings, stage["leave_out"])
+        while True:
+            try:
+                first = _approximate(part.network, settings, part.held_back(stage["approximate"]))
+                first = _estimate(first, settings, part.held_back(stage["estimate"]))
+                solution, gross_errors = resolve_gross_errors(first, settings, part.held_back(stage["gross_errors"]))
+                break
+            except (NetworkError, ConvergenceError) as failure:  # only the values show some stations to be undetermined
+                part = leave_out_more(part, failure, settings, stage["leave_out"])
+        accept_part(part, solution, log)
+        diagnosis = diagnose(part.network, solution, gross_errors, stage["diagnose"])
+        return assess(diagnosis, stage["assess"])
 
 
-def _cleaned(first: Solution, log: Log) -> Result:
-    """With variance components, blunders removed, or robust weights."""
-    settings, solution = first.settings, first
-    components: tuple[Component, ...] = ()
-    for turn in range(3):
-        part, used = log.part(0.2 * turn, 0.2 * turn + 0.2), solution.rows.size
-        if settings.estimate_variances:
-            solution, components = estimate_variances(solution, first.network, first.sd, part.part(0, 0.5))
-        if settings.blunders == Blunders.REMOVE or (settings.estimate_variances and settings.blunders):
-            solution = without_blunders(solution, part.part(0.5, 1))
-        if not settings.estimate_variances or solution.rows.size == used:
-            break
-    own, factor = solution.sd, np.ones(len(solution.sd))
-    if settings.blunders == Blunders.ROBUST and solution.dof:
-        if solution.rows.size < first.rows.size:  # they were out only so as not to inflate their groups
-            everything = solution.network.with_observations(enabled=first.network.observations.enabled)
-            solution = estimate(everything, settings, solution, log.part(0.3, 0.3))
-        solution, factor = reweigh(solution, log.part(0.3, 0.7))
-    result = assess(solution, log.part(0.7, 1), quiet=True)
-    aside = (factor > 1) | (first.network.observations.enabled & ~solution.network.observations.enabled)
-    warn_of_blamed_control(first, aside, log)
-    reliability = at_own_weight(result.reliability, own, factor) if (factor > 1).any() else result.reliability
-    return replace(result, reliability=reliability, weight=factor**-2.0, components=components)
+def first_solution(network: Network, settings: Settings, log: Log) -> Solution:
+    """Returns the adjustment of the whole network as it is, with nothing left out and no statistics."""
+    stage = log.stages(approximate=3, estimate=10, gross_errors=1)
+    first = _estimate(_approximate(network, settings, stage["approximate"]), settings, stage["estimate"])
+    return resolve_gross_errors(first, settings, stage["gross_errors"])[0]
+
+
+def _approximate(given: Network, settings: Settings, log: Log) -> FirstAdjustment:
+    """A failure here or in `_estimate` is passed on, since a gross error may be its cause."""
+    first = FirstAdjustment(given=given, network=prepare(given, settings.free, log))
+    try:
+        return replace(first, approximate=start_with_disabled_rows(first.network, log, settings.reduction))
+    except (NetworkError, ConvergenceError) as failure:
+        return replace(first, failure=failure)
+
+
+def _estimate(first: FirstAdjustment, settings: Settings, log: Log) -> FirstAdjustment:
+    if first.approximate is None:
+        return first
+    try:
+        return replace(first, solution=estimate(first.network, settings, first.approximate, log))
+    except (NetworkError, ConvergenceError) as failure:
+        return replace(first, failure=failure)
 
 
 def preanalyse(network: Network, settings: Settings | None = None, log: Log | None = None) -> Result:
-    """The precision of a design. Observed values, if there are any, only place the stations that were not drawn."""
+    """Returns the a priori precision and reliability of a design. Observed values only place stations not drawn."""
     settings, log = settings or Settings(), log or Log()
+    stage = log.stages(approximate=1, evaluate=2, assess=2)
     network = prepare(network, settings.free, log)
-    o, xyz, needed = network.observations, network.stations.xyz, involved(network)
+    xyz = _design_coordinates(network, settings, stage["approximate"])
+    design = network.with_observations(value=np.full(len(network.observations), np.nan))
+    solution = evaluate(design, replace(settings, a_priori=True), xyz, stage["evaluate"])
+    with one_blas_thread():
+        return assess(Diagnosis.nothing_found(solution), stage["assess"])
+
+
+def _design_coordinates(network: Network, settings: Settings, log: Log) -> np.ndarray:
+    o = network.observations
+    xyz = network.stations.xyz
+    needed = involved(network)
     if (needed & np.isnan(xyz)).any() and not np.isnan(o.value[o.enabled]).any():
-        xyz = approximate_coordinates(network, log.part(0, 0.2), settings.reduction)
+        xyz = approximate_coordinates(network, log, settings.reduction)
     undrawn = np.flatnonzero(needed[:, 0] & np.isnan(xyz[:, 0]))
     if undrawn.size:
         names = network.names(undrawn)
         raise InputError(f"A design needs a position for every station. Draw {listing(names)}.", names)
-    level = needed[:, 2] & np.isnan(xyz[:, 2])
-    if level.any():
+    no_height = needed[:, 2] & np.isnan(xyz[:, 2])
+    if no_height.any():
         xyz = xyz.copy()
-        xyz[level, 2] = np.nanmean(xyz[:, 2]) if not np.isnan(xyz[:, 2]).all() else 0.0
-        log.info(f"Without a height, and so taken at the mean of the others: {counted(int(level.sum()), 'station')}.")
-    design = network.with_observations(value=np.full(len(o), np.nan))
-    return assess(evaluate(design, replace(settings, a_priori=True), xyz, log.part(0.2, 0.6)), log.part(0.6, 1))
-
-
-def assess(solution: Solution, log: Log, quiet: bool = False) -> Result:
-    """The statistics and precision of a solution as it stands."""
-    with one_blas_thread():
-        reliability = reliability_of(solution, log.part(0, 0.8))
-        covariances = solution.point_covariances() * solution.variance_factor
-        result = Result(
-            solution,
-            reliability,
-            covariances,
-            ellipses_of(covariances),
-            global_test(solution),
-            describe_reduction(solution.network, solution.state.xyz, solution.settings.reduction, solution.earth, log),
-            rank_suspects(solution, reliability, log.part(0.8, 0.9)),
-            check_control(solution, log.part(0.9, 1)),
-            weight=np.ones(len(solution.sd)),
-        )
-    return result if quiet else _concluded(result, log.part(1, 1))
-
-
-def _concluded(result: Result, log: Log) -> Result:
-    """With the status of each station, and told to the user."""
-    open_ = result.open_outliers
-    suspects = [suspect for suspect in result.suspects if open_[suspect.row]]
-    with one_blas_thread():
-        status = station_statuses(result.solution, result.reliability, suspects, log)
-    _tell(result, log)
-    return replace(result, status=status)
-
-
-def _tell(result: Result, log: Log) -> None:
-    log.info(f"Reduction: {result.reduction}")
-    network = result.solution.network
-    for rows, what in ((result.removed, "Removed"), (np.flatnonzero(result.weight < 1).tolist(), "Down-weighted")):
-        if rows:
-            log.warn(f"{what} as blunders: {listing([network.describe(i) for i in rows], 10, '; ')}.")
-    for one in [one for one in result.components if one.factor > 0][:30]:
-        text = f"The group '{one.group}' needs {one.factor:.2f} times its sds. That suggests {one.suggestion}."
-        if one.factor > 10:
-            log.warn(f"{text} So large a factor points to blunders or wrong control.")
-        else:
-            log.info(text)
-    warn_of_findings(result.solution, result.reliability, result.ellipses, result.suspects, result.control, log)
+        xyz[no_height, 2] = np.nanmean(xyz[:, 2]) if not np.isnan(xyz[:, 2]).all() else 0.0
+        count = counted(int(no_height.sum()), "station")
+        log.info(f"Without a height, and so taken at the mean of the others: {count}.")
+    return xyz

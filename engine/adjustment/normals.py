@@ -1,4 +1,15 @@
-"""The normal equations of one iteration: factorised, checked, and bound by held observations and the datum."""
+"""The normal equations of one iteration, with constrained observations and the datum.
+
+A and v are the design matrix and the residuals, whitened so that their weights are one. N = A'A is factorised as it is
+or, in a free network, with pseudo-observations on a minimal set of coordinates. The rest are terms of low rank.
+
+The held rows H of A are in N with an ordinary weight, and are then met exactly by Lagrange multipliers k. With
+T T' = (H N⁻¹ H')⁻¹ and the constraint root R = N⁻¹ H' T:
+
+    x₀ = −N⁻¹ A' v        u = T' (H x₀ + v_held)        x = x₀ − R u        k = T u        Qx = N⁻¹ − R R'
+
+Last, the S-transformation takes x and Qx from the minimal constraints to the inner constraints of the datum stations.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +19,8 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_matrix, vstack
 
-from ..errors import NetworkError, TrigpointError, listing
+from ..errors import TrigpointError
 from ..log import Log
-from ..network.graph import undetermined
 from ..network.model import Network
 from ..solver.cholesky import Factor, factorise
 from ..solver.dense import product
@@ -20,37 +30,49 @@ from ..solver.sparse import from_entries
 from ..solver.structure import Structure, analyse
 from .cofactors import Cofactors, pattern_of
 from .datum import Datum
-from .unknowns import EXTRAS, Unknowns
+from .rank_defect import find_null_vector, pivot_scales, undetermined_error
+from .s_transformation import STransformation, s_transformation
+from .unknowns import Unknowns
 from .weighting import Weighting
 
-_SUSPICIOUS_PIVOT = 1e-7
+_DEPENDENT = 1e-10  # an eigenvalue of H N⁻¹ H', which lie from 0 to 1, below which a constraint repeats others
 
 
 @dataclass(frozen=True)
 class Normals:
-    """Held rows are in the matrix with an ordinary weight, and then met exactly through their Schur complement."""
+    """The factorised normal equations."""
 
-    design: csr_matrix  # whitened
-    held: np.ndarray
-    covariance: Cofactors
-    bound: np.ndarray  # (unknowns, independent held rows): what they take from the covariance, as a square root
-    mixing: np.ndarray  # (held rows, independent ones)
-    motions: np.ndarray
-    conditions: np.ndarray  # scaled so that conditions' · motions is the identity
+    design: csr_matrix  # A, whitened
+    held: np.ndarray  # the rows H in it
+    cofactors: Cofactors  # Qx
+    constraint_root: np.ndarray  # R: (unknowns, independent constraints)
+    multiplier_root: np.ndarray  # T: (held rows, independent constraints)
+    to_datum: STransformation
     inaccuracy: float  # relative error of the variance in the weakest direction
 
-    def step(self, misfit: np.ndarray, shifted: np.ndarray, log: Log) -> tuple[np.ndarray, np.ndarray]:
-        """The correction for whitened residuals and the shifts so far, and the pull of each held row."""
-        step = self.covariance.factor.solve(self.design.T @ -misfit, log.tick)
-        unmet = product(self.design[self.held] @ step + misfit[self.held], self.mixing)
-        step -= product(self.bound, unmet)
-        return step - product(self.motions, product(step + shifted, self.conditions)), product(self.mixing, unmet)
+    @property
+    def defect(self) -> int:
+        """Returns the datum defect."""
+        return self.to_datum.null_space.shape[1]
+
+    def step(self, residuals: np.ndarray, shifts: np.ndarray, log: Log) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the correction x to the unknowns, in metres and radians, and the multipliers k of the held rows.
+
+        `residuals` are whitened. `shifts` are the corrections so far, since the datum is that of their total.
+        """
+        step = self.cofactors.factor.solve(self.design.T @ -residuals, log.tick)
+        unmet = product(self.design[self.held] @ step + residuals[self.held], self.multiplier_root)
+        step -= product(self.constraint_root, unmet)
+        return step - self.to_datum.datum_part(step + shifts), product(self.multiplier_root, unmet)
 
 
 def order_unknowns(
     design: csr_matrix, weighting: Weighting, unknowns: Unknowns, xyz: np.ndarray, held: int, log: Log
 ) -> Structure:
-    """The symbolic step, for a pattern that also holds each station's block and each correlated block."""
+    """Returns the symbolic factorisation, whose pattern also holds each station's block and each correlated block.
+
+    Raises an error if the factor would not fit in memory. `held` is the number of constrained observations.
+    """
     rows = pattern_of(design)
     if weighting.block is not None:
         rows = _blocks_by_rows(weighting.block) @ rows
@@ -65,15 +87,22 @@ def order_unknowns(
     del rows, columns
     log.tick()
     structure = analyse(pattern, unknowns.node, _positions(unknowns, xyz), log.tick)
-    needed = structure.memory + 60 * design.nnz + 32 * held * (unknowns.count + held)
+    _refuse_if_too_large(structure, design, held)
+    return structure
+
+
+def _refuse_if_too_large(structure: Structure, design: csr_matrix, held: int) -> None:
+    """Beside the factor there are about five copies of the design matrix, and four dense columns for each held row."""
+    count = design.shape[1]
+    needed = structure.memory + 60 * design.nnz + 32 * held * (count + held)
     available = installed_memory()
     if available and needed > available:
+        advice = f" Its {held:,} held observations need much of that: give them a small standard deviation instead."
         raise TrigpointError(
-            f"This network of {unknowns.count:,} unknowns needs about {needed / 2**30:.1f} GB of memory, and the "
+            f"This network of {count:,} unknowns needs about {needed / 2**30:.1f} GB of memory, and the "
             f"machine has {available / 2**30:.1f} GB. Adjust it in parts, or on a larger machine."
-            + (f" Each of its {held:,} held observations costs a column: give them a small sd." if held > 100 else "")
+            + (advice if held > 100 else "")
         )
-    return structure
 
 
 def _blocks_by_rows(block: np.ndarray) -> csr_matrix:
@@ -95,93 +124,71 @@ def form_normals(
     curved: bool,
     log: Log,
 ) -> Normals:
-    """`design` is whitened; `held` lists its rows that are met exactly."""
-    columns = design.T.tocsr()
-    log.tick(0.05)
-    normal = columns @ design
-    del columns
-    log.tick(0.15)
-    scale = pivot_scales(normal, unknowns)
-    pins = _pins(datum, unknowns, normal)
-    springs = from_entries(scale[pins], pins, pins, normal.shape)
-    if pins.size:
-        normal = normal + springs
-    factor = factorise(structure, normal, scale, log.part(0.15, 0.9).tick)
-    loose, inaccuracy = _weakness(factor, design, springs, scale)
-    if loose is not None:
-        raise _loose_error(network, unknowns, loose, datum.null_space)
+    """Returns the normal equations of a whitened design matrix, whose rows `held` are to be met exactly.
 
-    pulled = factor.solve(design[held].toarray().T)
-    size, basis = eigh(design[held] @ pulled) if held.size else (np.zeros(0), np.zeros((0, 0)))
-    mixing = basis[:, size > 1e-10] / np.sqrt(size[size > 1e-10])
-    bound = product(pulled, mixing)
-    # On the curved Earth the flat motions are free only to first order; the springs show the true ones.
-    motions = factor.solve(springs @ datum.null_space) if curved else datum.null_space
-    conditions = product(datum.inner_constraints, np.linalg.inv(product(motions.T, datum.inner_constraints)))
-    # The S-transformation (Baarda 1973): Q - G K' - K G' + G (B' K) G', with K = Q B.
-    carried = factor.solve(conditions) - product(bound, product(bound.T, conditions))
-    carried -= product(motions, product(conditions.T, carried)) / 2
-    left, right = np.hstack([bound, motions, carried]), -np.hstack([bound, carried, motions])
-    covariance = Cofactors(normal, factor, left, right, unknowns.node, _positions(unknowns, xyz))
-    return Normals(design, held, covariance, bound, mixing, motions, conditions, inaccuracy)
-
-
-def pivot_scales(normal: csr_matrix, unknowns: Unknowns) -> np.ndarray:
-    """What each pivot is judged against: its diagonal, or for a station that of its best-determined axis.
-
-    With each axis for itself, the test would depend on where north is.
+    Raises a NetworkError that names the stations if there is a rank defect beyond that of the datum.
     """
-    scale, index = normal.diagonal(), unknowns.coordinate
-    scale[index[index >= 0]] = np.repeat(unknowns.moves(scale).max(axis=1), (index >= 0).sum(axis=1))
-    scale[scale <= 0] = 1.0
-    return scale
+    stage = log.stages(multiply=3, factorise=15, constrain=2)
+    normal = _normal_matrix(design, stage["multiply"])
+    scale = pivot_scales(normal, unknowns)
+    minimal = _minimal_constraints(datum, unknowns, normal)
+    pseudo_weights = from_entries(scale[minimal], minimal, minimal, normal.shape)
+    if minimal.size:
+        normal = normal + pseudo_weights
+    factor = factorise(structure, normal, scale, stage["factorise"].tick)
+    null_vector, inaccuracy = find_null_vector(factor, design, pseudo_weights, scale)
+    if null_vector is not None:
+        raise undetermined_error(network, unknowns, null_vector, datum.null_space)
+
+    constraint_root, multiplier_root = _constraint_roots(factor, design[held])
+    # On the curved Earth the flat null space holds only to first order. The pseudo-observations lead to the true one.
+    null_space = factor.solve(pseudo_weights @ datum.null_space) if curved else datum.null_space
+    to_datum = s_transformation(null_space, datum.inner_constraints)
+    left, right = _low_rank_terms(factor, constraint_root, to_datum)
+    cofactors = Cofactors(
+        normal=normal, factor=factor, left=left, right=right, node=unknowns.node, position=_positions(unknowns, xyz)
+    )
+    return Normals(
+        design=design,
+        held=held,
+        cofactors=cofactors,
+        constraint_root=constraint_root,
+        multiplier_root=multiplier_root,
+        to_datum=to_datum,
+        inaccuracy=inaccuracy,
+    )
 
 
-def _pins(datum: Datum, unknowns: Unknowns, normal: csr_matrix) -> np.ndarray:
-    """As many coordinates as the defect, far apart and well observed. Springs on them make the matrix definite."""
+def _normal_matrix(design: csr_matrix, log: Log) -> csr_matrix:
+    transposed = design.T.tocsr()
+    log.tick(0.3)
+    normal = transposed @ design
+    log.tick(1.0)
+    return normal
+
+
+def _constraint_roots(factor: Factor, constraints: csr_matrix) -> tuple[np.ndarray, np.ndarray]:
+    """R and T. A constraint that follows from the others or from the fixed stations gets no column."""
+    solved = factor.solve(constraints.toarray().T)
+    if not constraints.shape[0]:
+        return solved, np.zeros((0, 0))
+    eigenvalues, eigenvectors = eigh(constraints @ solved)
+    independent = eigenvalues > _DEPENDENT
+    multiplier_root = eigenvectors[:, independent] / np.sqrt(eigenvalues[independent])
+    return product(solved, multiplier_root), multiplier_root
+
+
+def _low_rank_terms(factor: Factor, root: np.ndarray, to_datum: STransformation) -> tuple[np.ndarray, np.ndarray]:
+    """Two matrices whose product left · right' is −R R' − G K' − K G'."""
+    inner = to_datum.constraints
+    term = to_datum.cofactor_term(factor.solve(inner) - product(root, product(root.T, inner)))
+    return np.hstack([root, to_datum.null_space, term]), -np.hstack([root, term, to_datum.null_space])
+
+
+def _minimal_constraints(datum: Datum, unknowns: Unknowns, normal: csr_matrix) -> np.ndarray:
+    """As many coordinates as the defect, far apart and well observed. Observing them makes N regular."""
     if not datum.defect:
         return np.zeros(0, int)
     count = unknowns.coordinate.max() + 1
     links = np.clip(np.diff(normal.indptr)[:count], 1, 16)
     return np.array(pivot_rows(datum.null_space[:count] * links[:, None], datum.defect))
-
-
-def _weakness(
-    factor: Factor, design: csr_matrix, springs: csr_matrix, scale: np.ndarray
-) -> tuple[np.ndarray | None, float]:
-    """A motion that no observation resists, if there is one; and how far the factor errs in its weakest direction.
-
-    Rounding can leave a pivot that should vanish as large as the true pivot of a long traverse. The design matrix
-    tells them apart, because its condition number is the square root of the normal matrix's.
-    """
-    if factor.least_pivot > _SUSPICIOUS_PIVOT and not factor.collapsed.size:
-        return None, 0.0
-    force = np.random.default_rng(0).uniform(0.5, 1.5, scale.size) * np.sqrt(scale)
-    if factor.collapsed.size:
-        return factor.solve(force * np.isin(np.arange(scale.size), factor.collapsed)), 1.0
-    force = factor.solve(force) * scale
-    motion = factor.solve(force)
-    resisted = np.sum((design @ motion) ** 2) + motion @ (springs @ motion)
-    inaccuracy = abs(resisted / (motion @ force) - 1)
-    return motion if inaccuracy > 0.5 else None, inaccuracy
-
-
-def _loose_error(network: Network, unknowns: Unknowns, motion: np.ndarray, free: np.ndarray) -> NetworkError:
-    if free.size:
-        # Take out the datum motion that leaves most stations at rest, in case a spring sits on the loose part.
-        count = unknowns.coordinate.max() + 1
-        root, floor = np.ones(count), 1e-9 * np.abs(motion).max()
-        for _ in range(30):
-            motion = motion - free @ np.linalg.lstsq(free[:count] * root[:, None], motion[:count] * root, rcond=None)[0]
-            root = (np.abs(motion[:count]) + floor) ** -0.75
-    moves = np.abs(unknowns.moves(motion))
-    extra = np.abs(np.append(motion, 0.0)[unknowns.extra])
-    if extra.max(initial=0.0) > 1e-3 * moves.max():
-        groups, columns = np.nonzero(extra > 1e-9 * extra.max())
-        names = [f"{str(EXTRAS[c].name).lower()} of group '{network.groups[g]}'" for g, c in zip(groups, columns)]
-        return NetworkError(f"The observations do not determine the {listing(names)}. Do not ask for these unknowns.")
-    moving = moves > 1e-4 * moves.max()
-    in_plan = moving[:, :2].any(axis=1)
-    if in_plan.any():
-        return undetermined(network, np.flatnonzero(in_plan))
-    return undetermined(network, np.flatnonzero(moving[:, 2]), "height")

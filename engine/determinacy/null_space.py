@@ -11,7 +11,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from ..adjustment.normals import order_unknowns, pivot_scales
+from ..adjustment.normals import order_unknowns
+from ..adjustment.rank_defect import pivot_scales
 from ..adjustment.unknowns import Unknowns
 from ..adjustment.weighting import Weighting
 from ..log import Log

@@ -7,7 +7,8 @@ hardly cross.
 
 from __future__ import annotations
 
-from typing import Callable, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from ..adjustment.control import prepare
 from ..adjustment.settings import Settings, Undetermined
 from ..adjustment.solution import Solution
 from ..approximate.placeholders import without_shared_positions
-from ..errors import AmbiguityError, ConvergenceError, NetworkError, TrigpointError, UndeterminedError
-from ..log import Log
+from ..errors import AmbiguityError, TrigpointError, UndeterminedError
+from ..log import Log, Note
 from ..network.graph import involved
 from ..network.kinds import USES_POSITION
 from ..network.model import Network, Role, Use
@@ -25,44 +26,57 @@ from .loose import find_loose, may_be_loose, with_idle_origins
 from .messages import tell_what_is_left_out
 from .plumb import with_plumb_lines
 
-Found = TypeVar("Found")
-Solver = Callable[[Network, Settings, Log], tuple[Solution, Found]]
-
 _MOST_GUESSES = 3  # failures to converge that are put down to the stations they name; each costs a blunder search
 _BENT = 10.0  # a sigma0 above this shows that those stations were not the cause
 
 
-def solve_determined(
-    given: Network, settings: Settings, solve: Solver[Found], log: Log
-) -> tuple[Network, Solution, Found]:
-    """The network that was solved, and what `solve` returns for it. Where too little is determined, its error."""
+@dataclass(frozen=True)
+class DeterminedPart:
+    """A network without what is known so far to be undetermined."""
+
+    whole: Network
+    network: Network
+    causes: tuple[TrigpointError, ...] = ()  # failures whose own stations were left out
+    notes: list[Note] = field(default_factory=list)  # of its adjustment
+
+    def held_back(self, log: Log) -> Log:
+        """Returns a log whose notes wait here, since the user is only told those of the last part that is tried."""
+        return replace(log.quiet(), notes=self.notes)
+
+
+def leave_out_undetermined(given: Network, settings: Settings, log: Log) -> DeterminedPart:
+    """Returns the part of the network that its geometry determines; the whole, if that is too little or not wanted."""
     whole = with_plumb_lines(without_shared_positions(given, log), settings.instrument, log)
-    if settings.undetermined == Undetermined.REFUSE:
-        return (whole, *solve(whole, settings, log))
-    network, search = whole, log.part(0, 0.1)
-    if may_be_loose(whole):
-        smaller = _without_loose(whole, settings, search)
-        network = smaller if _is_worth_solving(smaller, settings) else whole
-    causes: list[TrigpointError] = []  # failures whose own stations were left out
-    while True:
-        attempt = log.quiet()
-        if _is_levelling(network):
-            network = _with_given_positions(network, whole)
-        try:
-            solution, found = solve(network, settings, attempt)
-            break
-        except (NetworkError, ConvergenceError) as failure:
-            remainder = _after_failure(network, failure, causes, settings, search)
-            if remainder is None:
-                tell_what_is_left_out(whole, network, causes, settings, log)
-                log.take_over(attempt)
-                raise next(iter(_guesses(causes)), failure) from None
-            network = remainder
-    if _guesses(causes) and solution.sigma0 > _BENT:
-        raise _guesses(causes)[0]
-    tell_what_is_left_out(whole, network, causes, settings, log)
-    log.take_over(attempt)
-    return network, solution, found
+    if settings.undetermined == Undetermined.LEAVE_OUT and may_be_loose(whole):
+        smaller = _without_loose(whole, settings, log)
+        if _is_worth_solving(smaller, settings):
+            return DeterminedPart(whole, _with_given_positions(smaller, whole))
+    return DeterminedPart(whole, whole)
+
+
+def leave_out_more(part: DeterminedPart, failure: TrigpointError, settings: Settings, log: Log) -> DeterminedPart:
+    """Returns the part to try after this one has failed. Where there is none, it raises the first failure."""
+    causes = list(part.causes)
+    if settings.undetermined == Undetermined.LEAVE_OUT:
+        remainder = _after_failure(part.network, failure, causes, settings, log)
+        if remainder is not None:
+            return DeterminedPart(part.whole, _with_given_positions(remainder, part.whole), tuple(causes))
+    _tell(part, settings, log)
+    raise next(iter(_guesses(causes)), failure) from None
+
+
+def accept_part(part: DeterminedPart, solution: Solution, log: Log) -> None:
+    """Tells the user what was left out. If that was a guess, and the rest still misfit, it raises the failure."""
+    guesses = _guesses(part.causes)
+    if guesses and solution.sigma0 > _BENT:
+        raise guesses[0]
+    _tell(part, solution.settings, log)
+
+
+def _tell(part: DeterminedPart, settings: Settings, log: Log) -> None:
+    if settings.undetermined == Undetermined.LEAVE_OUT:
+        tell_what_is_left_out(part.whole, part.network, part.causes, settings, log)
+    log.take_over(part.held_back(log))
 
 
 def _after_failure(
@@ -90,7 +104,7 @@ def _after_failure(
     return smaller
 
 
-def _guesses(causes: list[TrigpointError]) -> list[TrigpointError]:
+def _guesses(causes: Sequence[TrigpointError]) -> list[TrigpointError]:
     """Those that may have another cause than the stations they name."""
     return [cause for cause in causes if not isinstance(cause, AmbiguityError)]
 
@@ -130,14 +144,16 @@ def _is_worth_solving(network: Network, settings: Settings) -> bool:
 
 
 def _is_levelling(network: Network) -> bool:
-    """Whether all rows in plan have become height differences, so that no position was ever in question."""
+    """Whether all horizontal rows have become height differences, so that no position was ever in question."""
     o = network.observations
     in_plan = USES_POSITION[o.kind] & (o.enabled | (o.use == Use.LEFT_OUT))
     return bool(network.stations.undetermined[:, 0].any() and not in_plan.any())
 
 
 def _with_given_positions(network: Network, whole: Network) -> Network:
-    """As in any levelling, they only place the marks on the map."""
+    """If only levelling is left, the given positions are put back: they just place the marks on the map."""
+    if not _is_levelling(network):
+        return network
     stations, given = network.stations, whole.stations
     return network.with_stations(
         xyz=np.column_stack([given.xyz[:, :2], stations.xyz[:, 2]]),

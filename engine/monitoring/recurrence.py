@@ -29,7 +29,7 @@ from scipy.special import ndtri
 from .. import ties
 from ..adjustment.solution import Solution
 from ..log import Log
-from ..quality.reliability import UNCHECKED, absorbed, reliability_of
+from ..quality.reliability import UNCHECKED, reliability_of, response_to
 from ..quality.significance import single_level
 from ..solver.dense import product
 
@@ -82,7 +82,7 @@ def predict(joint: Solution, rows: np.ndarray, watched: np.ndarray, log: Log) ->
         watched = np.zeros_like(watched)
     solving, factorising, testing = log.part(0, 0.6), log.part(0.6, 0.9), log.part(0.9, 1)
     station, axis = np.nonzero(watched)
-    weighted_residual = absorbed(joint, joint.misfit)[0]  # P v at the minimum, which `joint` may only be near
+    weighted_residual = response_to(joint, joint.misfit)[0]  # P v at the minimum, which `joint` may only be near
     system, sd = _system_of_added_rows(
         joint, rows, weighted_residual, joint.unknowns.coordinate[station, axis], solving
     )
@@ -203,7 +203,7 @@ def _against_all_others(joint: Solution, rows: np.ndarray, log: Log) -> Predicti
     )
     sd = reliability_of(joint, log, effects=False).sd_blunder[rows]
     weighted_residual = np.zeros(len(joint.sd))
-    weighted_residual[joint.rows] = absorbed(joint, joint.misfit)[0]
+    weighted_residual[joint.rows] = response_to(joint, joint.misfit)[0]
     return Predictions(
         rows=rows,
         misclosure=weighted_residual[rows] * sd**2,

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..adjustment.solution import Solution
 from ..network.kinds import CODE, Space, in_space
-from .reliability import UNCHECKED, absorbed
+from .reliability import UNCHECKED, response_to
 
 _EXPLAINED = 0.99  # of the misfit of a grossly bent solution
 
@@ -29,7 +29,7 @@ def wrong_vector_heights(solution: Solution, suspects: Sequence[int]) -> list[st
         change = np.zeros(rows.size)
         change[own] = earth.ground.horizon[to, 2, o.kind[rows[own]] - CODE["dx"]]
         pull = change @ solution.weighting.weigh(solution.misfit)
-        weight = change @ absorbed(solution, change)[0]
+        weight = change @ response_to(solution, change)[0]
         checked = weight > UNCHECKED * (change @ solution.weighting.weigh(change))
         if checked and pull**2 / weight > _EXPLAINED * solution.pvv:
             line = network.describe(rows[own].min()).partition(" ")[2]

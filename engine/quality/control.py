@@ -17,7 +17,7 @@ from ..network.kinds import Space, in_space
 from ..network.model import Role
 from ..solver.sparse import from_entries
 from ..ties import SAME_TEST, descending
-from .reliability import absorbed
+from .reliability import response_to
 from .significance import quadratic_critical_value, single_level
 
 _WORK = 3e7  # control coordinates times observations
@@ -148,7 +148,11 @@ def check_reduction(solution: Solution, log: Log) -> None:
     other = equations.residuals(compute(equations, solution.state, curvature_of(equations, earth, xyz)))
     residual = solution.residual[solution.rows]
     change = np.where(in_space(o.kind[solution.rows], Space.GEOCENTRIC), 0.0, other - residual)
-    pvv = solution.pvv + 2 * change @ solution.weighting.weigh(solution.misfit) + change @ absorbed(solution, change)[0]
+    pvv = (
+        solution.pvv
+        + 2 * change @ solution.weighting.weigh(solution.misfit)
+        + change @ response_to(solution, change)[0]
+    )
     variance = max(pvv, 0.0) / solution.dof
     if solution.pvv - pvv > 12 * max(variance, 1.0) and solution.pvv > 1.5 * pvv:
         advice = (

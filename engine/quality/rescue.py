@@ -1,16 +1,16 @@
-"""The first solution of a network; and where there is none, or a grossly bent one, the cause."""
+"""Where the first adjustment fails or is grossly bent: the cause, and a better solution if there is one."""
 
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from ..adjustment.control import prepare
 from ..adjustment.estimator import estimate, evaluate, longest_sights
 from ..adjustment.settings import Blunders, Settings
 from ..adjustment.solution import Solution
-from ..approximate.mirrors import start_with_disabled_rows
 from ..approximate.start import approximate_coordinates, confirm_start
 from ..determinacy.leaving import without_unreached
 from ..errors import AmbiguityError, ConvergenceError, NetworkError, TrigpointError, listing
@@ -22,22 +22,36 @@ from .gross import Explanation, attempt, explain, is_gross
 from .mistakes import other_reading
 from .snooping import Suspect
 
+# Limits of sigma0. Optimistic standard deviations explain less than the first, and a blunder less than the second.
+_MAYBE_FALSE_MINIMUM = 5.0
+_MAYBE_WRONG_UNIT = 30.0
 
-def first_solution(given: Network, settings: Settings, log: Log) -> tuple[Solution, tuple[Suspect, ...]]:
-    """Also the gross errors that are still in it. They are left out, if that is asked for and they are certain."""
-    network = prepare(given, settings.free, log)
-    try:
-        start = start_with_disabled_rows(network, log.part(0, 0.2), settings.reduction)
-        solution = estimate(network, settings, start, log.part(0.2, 0.95))
-    except (ConvergenceError, NetworkError) as failure:
-        return _after_failure(given, network, settings, failure, log.part(0.5, 1))
-    log = log.part(0.95, 1)
-    solution = _without_placeholders(solution, log)
-    if solution.sigma0 > 5:
+
+@dataclass(frozen=True)
+class FirstAdjustment:
+    """The first adjustment of a network as far as it got: to a solution, or to a failure."""
+
+    given: Network
+    network: Network  # prepared
+    approximate: np.ndarray | None = None  # (stations, 3)
+    solution: Solution | None = None
+    failure: TrigpointError | None = None
+
+
+def resolve_gross_errors(first: FirstAdjustment, settings: Settings, log: Log) -> tuple[Solution, tuple[Suspect, ...]]:
+    """Returns the solution to go on with, and the gross errors that are still in it. Raises if there is no solution.
+
+    Gross errors are left out if that is asked for and they are certain.
+    """
+    given, network = first.given, first.network
+    if first.solution is None or first.approximate is None:
+        return _after_failure(given, network, settings, cast(TrigpointError, first.failure), log)
+    solution = _without_placeholders(first.solution, log)
+    if solution.sigma0 > _MAYBE_FALSE_MINIMUM:
         solution = _afresh(network, settings, solution.pvv, log) or solution
     else:
-        confirm_start(network, start, solution.state.xyz, log)
-    if solution.sigma0 > 30 or is_gross(solution):
+        confirm_start(network, first.approximate, solution.state.xyz, log)
+    if solution.sigma0 > _MAYBE_WRONG_UNIT or is_gross(solution):
         advice = other_reading(given, network, settings, solution, log)
         if advice:
             log.warn(advice)

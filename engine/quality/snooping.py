@@ -16,7 +16,7 @@ from ..adjustment.solution import Solution
 from ..log import Log
 from ..solver.dense import product
 from ..ties import SAME_TEST, descending, first_largest, first_smallest
-from .reliability import UNCHECKED, Reliability, absorbed
+from .reliability import UNCHECKED, Reliability, response_to
 from .significance import OutlierTest, global_test, outlier_test
 
 _MOST = 200  # at a time; then the network is adjusted again
@@ -63,7 +63,7 @@ def rank_suspects(solution: Solution, reliability: Reliability, log: Log) -> tup
 def _column(solution: Solution, i: int) -> tuple[np.ndarray, np.ndarray]:
     unit = np.zeros(solution.rows.size)
     unit[i] = 1.0
-    return absorbed(solution, unit)
+    return response_to(solution, unit)
 
 
 def _twins(w: np.ndarray, correlation: np.ndarray, i: int, variance: float, least: float) -> np.ndarray:

@@ -22,7 +22,7 @@ from ..log import Log
 from ..network.graph import touched
 from ..network.model import Role
 from ..precision.ellipses import confidence_factor
-from .reliability import UNCHECKED, Reliability, absorbed
+from .reliability import UNCHECKED, Reliability, response_to
 from .snooping import Suspect
 
 _BLIND = 1e-3  # a redundancy below which an error must be a hundred sds to show
@@ -68,7 +68,7 @@ def _unchecked(solution: Solution, redundancy: np.ndarray, log: Log) -> np.ndarr
     for _ in range(_TRIALS):
         log.tick()
         errors = sizes * generator.uniform(1, 2, rows.size) * generator.choice((-1, 1), rows.size)
-        moves.append(solution.unknowns.moves(absorbed(solution, errors)[1]))
+        moves.append(solution.unknowns.moves(response_to(solution, errors)[1]))
     variances = solution.covariance.entries(solution.unknowns.coordinate, solution.unknowns.coordinate)
     variances[:, :2] = variances[:, :2].sum(axis=1, keepdims=True)
     tolerance = _MOVED * np.sqrt(np.maximum(variances, 0.0)) + 1e-6
@@ -95,7 +95,7 @@ def _doubtful(solution: Solution, reliability: Reliability, suspects: Sequence[S
     weights = np.linalg.inv(regions[:, :2, :2])
     for row in traced:
         log.tick()
-        shift = solution.unknowns.moves(absorbed(solution, (solution.rows == row) * reliability.blunder[row])[1])
+        shift = solution.unknowns.moves(response_to(solution, (solution.rows == row) * reliability.blunder[row])[1])
         doubtful |= np.einsum("ni,nij,nj->n", shift[:, :2], weights, shift[:, :2]) > confidence_factor(solution) ** 2
         doubtful |= shift[:, 2] ** 2 / regions[:, 2, 2] > confidence_factor(solution, 1) ** 2
     return doubtful

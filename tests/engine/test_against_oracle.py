@@ -169,7 +169,7 @@ def test_any_linear_function_and_relative_ellipses():
 def test_effect_on_own_stations_is_nearly_the_largest(monkeypatch):
     network = noisy(mesh(49, ("direction", "distance"), 9)[0], 9)
     everywhere = adjust(network).reliability.effect
-    monkeypatch.setattr(reliability, "_EVERY_STATION", 0)
+    monkeypatch.setattr(reliability, "_MOST_WORK", 0)
     own = adjust(network).reliability
     assert not own.effect_everywhere
     assert (own.effect <= everywhere * (1 + 1e-9)).all()
