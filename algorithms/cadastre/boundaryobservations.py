@@ -137,7 +137,8 @@ class BoundaryObservations(Algorithm):
             p.sink(
                 "OBSERVATIONS",
                 "Boundary observations",
-                "In metres and degrees; standard deviations in mm and arc seconds.",
+                "In metres and degrees; standard deviations in mm and arc seconds. The fields file and line give the "
+                "boundary layer and the row in it.",
                 p.LINE,
             ),
             p.sink("MISCLOSURES", "Parcel misclosures", "Each enclosed area, with its misclosure in mm.", p.POLYGON),

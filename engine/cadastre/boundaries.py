@@ -239,6 +239,8 @@ def _map_bearings(on_map: Network, constraints: MapConstraints, log: Log) -> Obs
         sd=constraints.sd_bearings,
         group=on_map.groups.index(MAP_GROUP),
         label=[f"{row}:map" for row in rows],
+        source=distances.source,
+        row=distances.row,
     )
 
 

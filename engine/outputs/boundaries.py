@@ -19,6 +19,7 @@ from .sheet import Sheet
 
 _STATION_FIELDS = ("name", "role", "height", "role_h", "sd_east", "sd_north", "sd_height")
 _OBSERVATION_FIELDS = ("obs", "type", "from", "to", "back", "value", "sd", "group", "unknowns", "enabled")
+_ORIGIN_FIELDS = ("file", "line")
 _UNKNOWNS = {0: "", Extra.SWING: "swing", Extra.SCALE: "scale"}
 
 
@@ -36,8 +37,9 @@ def network_sheets(result: Boundaries) -> tuple[Sheet, Sheet]:
             types=dict.fromkeys(("height", "sd_east", "sd_north", "sd_height"), float),
         ),
         Sheet(
-            columns={name: observations.columns[name] for name in _OBSERVATION_FIELDS},
+            columns={name: observations.columns[name] for name in (*_OBSERVATION_FIELDS, *_ORIGIN_FIELDS)},
             geometry=xy_or_nan[np.column_stack([o.back, o.at, o.to])],
+            types={"line": int},
         ),
     )
 
@@ -110,6 +112,9 @@ def _observation_rows(network: Network) -> list[ObservationRow]:
         "obs": o.label,
         "group": [network.groups[group] for group in o.group.tolist()],
         "unknowns": [_UNKNOWNS[extras] for extras in o.extras.tolist()],
+        # The boundary layer and the line's row in it, so that messages of the adjustment lead back to the feature.
+        "file": np.array([*network.sources, ""], object)[o.source],
+        "line": np.where(o.source >= 0, o.row, None).tolist(),
     }
     return [ObservationRow(**dict(zip(columns, row))) for row in zip(*columns.values())]
 

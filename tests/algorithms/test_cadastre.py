@@ -4,6 +4,7 @@ from pytest import approx
 from qgis.core import QgsGeometry, QgsPointXY, QgsProcessingException, QgsVectorLayer
 
 from support.cases import case_files, expected
+from support.parcel_layers import solution_moving
 from support.parcel_sample import BUILDINGS, SAMPLE, TRUTH, adjust_boundaries, adjusted_sample, sample_areas
 from support.processing import Feedback, make_layer, picture, rows_of, run
 
@@ -13,17 +14,6 @@ SQUARE = "POLYGON ((0 0, 100 0, 100 100, 0 100, 0 0))"
 
 def reprojected(layer, crs):
     return run("native:reprojectlayer", INPUT=layer, TARGET_CRS=crs).layer("OUTPUT")
-
-
-def solution_moving(**stations):
-    """Each station is (east, north) on the map, then (east, north) as observed."""
-    points = [{"name": name, "wkt": f"POINT ({e} {n})"} for name, (e, n, _, _) in stations.items()]
-    rows = [
-        {"type": kind, "from": name, "value": float(value), "sd": 10}
-        for name, place in stations.items()
-        for kind, value in zip(("east", "north"), place[2:])
-    ]
-    return run("adjustnetwork", STATIONS=make_layer(points, "Point"), OBSERVATIONS=make_layer(rows))["SOLUTION"]
 
 
 @pytest.fixture(scope="module")
@@ -279,6 +269,31 @@ def test_a_solution_that_failed_its_test_is_not_applied_in_silence():
     for name, layer in (("applyadjustment", "INPUT"), ("parcelprecision", "PARCELS")):
         assert run(name, SOLUTION=failed, **{layer: parcels}).log.count("failed the chi-square test") == 1
         assert "chi-square test" not in run(name, SOLUTION=sound, **{layer: parcels}).log
+
+
+@pytest.mark.parametrize("store", [None, "observations.shp", "observations.gpkg"])
+def test_a_message_of_the_adjustment_leads_to_the_boundary_line(store, tmp_path):
+    boundaries, control, _ = two_lots()
+    boundaries.setName("lots")
+    boundaries.dataProvider().changeAttributeValues({7: {1: 30.5}})
+    outputs = {"OBSERVATIONS": tmp_path / store} if store else {}
+    adjusted = adjust_boundaries(boundaries, control, **outputs)
+    assert "from 'lots', line 7, obs 7:distance" in adjusted.log and "survey file" not in adjusted.log
+    origins = {row["obs"]: (row["file"], row["line"]) for row in adjusted.rows("RESIDUALS")}
+    assert (origins["7:distance"], origins["2:bearing"], origins["map A:east"]) == (
+        ("lots", 7),
+        ("lots", 2),
+        (None, None),
+    )
+
+
+def test_a_bearing_from_the_map_names_its_line_and_a_straight_angle_none():
+    lines = [{"distance": 15.0, "wkt": "LINESTRING (0 0, 15 0)"}, {"distance": 25.0, "wkt": "LINESTRING (15 0, 40 0)"}]
+    control = make_layer([{"name": "A", "east": 0.0, "north": 0.0}, {"name": "B", "east": 40.0, "north": 0.0}])
+    given = {"BOUNDARIES": make_layer(lines, "LineString", name="lots"), "CONTROL": control}
+    from_map = run("boundaryobservations", **given).by("OBSERVATIONS", "obs")["2:map"]
+    straight = run("boundaryobservations", **given, STRAIGHT=True).by("OBSERVATIONS", "obs")["straight 1"]
+    assert [(row["file"], row["line"]) for row in (from_map, straight)] == [("lots", 2), ("", None)]
 
 
 def test_areas_whose_sds_are_flattered_by_ties_to_the_map():
