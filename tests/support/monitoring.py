@@ -5,15 +5,20 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
+from support import oracle
 from trigpoint.engine.adjustment.estimator import estimate
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.log import Log
+from trigpoint.engine.network.kinds import CODE
+from trigpoint.engine.network.model import Network, Role, make_observations, make_stations
 from trigpoint.engine.network.table import Table
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.reading.network import Reading, read_network
 
 PLAN, LEVELLING, SPATIAL = ("direction", "distance"), ("dh",), ("direction", "slope", "zenith")
 SD = {"direction": 2.0, "zenith": 2.0, "distance": 1.0, "slope": 1.0, "dh": 0.5}  # arc seconds or mm
+FOOT = 0.3048
+GON_AND_FEET = {"ANGLE_UNIT": 1, "LENGTH_UNIT": 1}
 
 
 def site(columns=4, rows=3):
@@ -60,6 +65,44 @@ def observation_rows(xyz, kinds, seed, noise=1.0, neighbours=5):
                     {"type": kind, "from": f"P{at}", "to": f"P{to}", "value": true[kind] + error, "sd": SD[kind]}
                 )
     return [{**row, "set": seed} for row in rows]
+
+
+def in_gon_and_feet(rows):
+    """The same observations with values in gon and feet, and standard deviations in mgon and mm."""
+    return [
+        {**row, "value": row["value"] / 0.9, "sd": row["sd"] / 3.24}
+        if row["type"] in oracle.ANGLES
+        else {**row, "value": row["value"] / FOOT}
+        for row in rows
+    ]
+
+
+def dense_solution(xyz, rows, fixed=(), datum=()):
+    """The oracle's adjustment of rows in degrees and metres, without the engine's reader. Roles are by station index.
+
+    Its `covariance` is a priori and in m², with the row 3 · station + axis for each coordinate.
+    """
+    role = np.full(len(xyz), Role.FREE)
+    role[list(fixed)] = Role.FIXED
+    role[list(datum)] = Role.DATUM
+    angular = np.array([row["type"] in oracle.ANGLES for row in rows])
+    at, to, back = ([int(row[end][1:]) if end in row else -1 for row in rows] for end in ("from", "to", "back"))
+    observations = make_observations(
+        [CODE[row["type"]] for row in rows],
+        at,
+        to,
+        back=back,
+        value=[row["value"] for row in rows] * np.where(angular, math.pi / 180, 1.0),
+        sd=[row["sd"] for row in rows] * np.where(angular, math.pi / 648_000, 0.001),
+    )
+    stations = make_stations([f"P{i}" for i in range(len(xyz))], xyz, role=role)
+    return oracle.solve(Network(stations, observations), xyz)
+
+
+def ellipse_by_eigenvectors(covariance):
+    """The major and minor semi-axis in mm, and the bearing in gon, of a covariance in m² of east and north."""
+    variances, axes = np.linalg.eigh(covariance[:2, :2])
+    return 1000 * variances[1] ** 0.5, 1000 * variances[0] ** 0.5, math.degrees(math.atan2(*axes[:, 1])) % 180 / 0.9
 
 
 def table_of(rows, name="table"):
