@@ -24,7 +24,8 @@ from ...engine.geodesy.frames import to_engine
 from ...engine.network.model import Frame, Network
 from ...engine.network.table import Table
 from ...engine.network.units import MM
-from ...engine.report.observation_plan import plan_report, plan_sentences, plan_sheet, plan_values, setups_sheet
+from ...engine.outputs.observation_plan import plan_sentences, plan_sheet, plan_values, setups_sheet
+from ...engine.report.observation_plan import plan_report
 from .. import parameters as p
 from ..base import Algorithm
 from ..designs import read_design, read_unoccupied, unoccupied_parameters, warn_of_output_units
@@ -33,30 +34,40 @@ from ..layers.features import LINES, POINTS, crs_of
 from ..network import network_parameters
 from ..run import Run
 
+# The part of the progress that each stage takes. Reading the layers comes before them.
+_OBSTACLES = (0.2, 0.25)
+_PLANNING = (0.25, 0.9)
+_LAYERS = (0.9, 0.9)
+_REPORT = (0.9, 1.0)
+_CRITERIA = ["The major semi-axis", "The point error"]
+_POINT_ERROR = 1  # its place among them
+
 
 class PlanObservations(Algorithm):
+    """Chooses observations from a layer of candidates, or from all lines within a range."""
+
     TITLE = "Plan observations"
     HELP = """
-        Chooses what to observe: the least costly candidates it can find that bring every station to a target.
+        Chooses what to observe: the cheapest candidates it can find that bring every station to a target.
 
         The observations, if you give any, are the base design. It need not determine anything. The candidates come
-        from a layer, or are all sights within a range that avoid the obstacles. A set-up is paid for once, and is
-        bought together with the sights that make it pay. What later purchases make needless is dropped again.
+        from a layer, or are all lines of sight within a range that avoid the obstacles. The cost of a set-up counts
+        once, however many observations are made from it.
 
-        Ask for a least redundancy number, such as 0.2, if every observation is to be checked by the others. The
-        figures of the finished plan come from its rigorous pre-analysis. Where the target cannot be met, the report
+        Set a minimum redundancy number, such as 0.2, if every observation must be checked by the others. The
+        results for the finished plan come from its rigorous pre-analysis. Where the target cannot be met, the report
         says why, and the plan comes as near as the candidates allow.
     """
     EXAMPLE = (
         "stations alone, two of them fixed, with a range of 800 m, a target of 5 mm and a set-up cost of 5. The plan "
-        "lists the stations to occupy, and what to sight from each."
+        "lists the stations to occupy, and what to observe from each."
     )
     TAGS = "design, plan, optimise, second-order design, cost, redundancy, visibility, set-up"
 
     def declare(self) -> list[Any]:
         names = ["Direction", "Horizontal distance", "Slope distance", "Zenith angle", "Levelled height difference"]
         types = QgsProcessingParameterEnum(
-            "TYPES", p.tr("Types within the range"), list(map(p.tr, names)), True, [0, 1]
+            "TYPES", p.tr("Types within the range"), list(map(p.tr, names)), allowMultiple=True, defaultValue=[0, 1]
         )
         stations, base, *shared = network_parameters(observations_optional=True)
         base.setDescription(p.tr("Observations of a base design"))
@@ -71,55 +82,58 @@ class PlanObservations(Algorithm):
             ),
             p.number(
                 "RANGE",
-                "Or all sights within (m)",
-                "Without a layer of candidates: the longest sight, in metres. Empty: any length.",
-                None,
-                0.001,
+                "Or all lines within (m)",
+                "Without a layer of candidates: the longest line of sight, in metres. Empty: any length.",
+                default=None,
+                least=0.001,
             ),
             p.number(
                 "TARGET",
                 "Target (mm)",
-                "The largest one-sigma major semi-axis that will do, in mm; in a levelling network, the height sd.",
-                10,
-                0.001,
+                "The largest acceptable major semi-axis of a standard error ellipse, in mm. In a levelling network, "
+                "the largest standard deviation of a height.",
+                default=10,
+                least=0.001,
             ),
             p.number(
                 "MIN_REDUNDANCY",
-                "Least redundancy number",
-                "For every observation, from 0 to 1. With 0 a blunder may go unseen; 0.2 to 0.3 checks well.",
-                0,
-                0,
-                0.95,
+                "Minimum redundancy number",
+                "For every observation, from 0 to 1. With 0, a blunder may go undetected. 0.2 to 0.3 is a good check.",
+                default=0,
+                least=0,
+                most=0.95,
             ),
             p.number(
                 "SETUP_COST",
                 "Cost of a set-up",
-                "Of each station that the base design does not occupy, in the unit in which an observation costs 1.",
-                0,
-                0,
+                "For each station that the base design does not occupy, in the same unit as the costs of candidates.",
+                default=0,
+                least=0,
             ),
             *p.advanced(
-                p.source("OBSTACLES", "Obstacles", "Polygons that no candidate sight may enter.", p.POLYGON, True),
-                *unoccupied_parameters("Stations that cannot be occupied", "They are only sighted."),
-                p.with_help(types, "What each sight in range offers. The sds come from the instrument."),
+                p.source(
+                    "OBSTACLES", "Obstacles", "Polygons that no line of sight may enter.", p.POLYGON, optional=True
+                ),
+                *unoccupied_parameters("Stations that cannot be occupied", "They are only targets."),
+                p.with_help(types, "The candidates on each line. Their standard deviations come from the instrument."),
                 p.number(
                     "TARGET_HEIGHT",
                     "Target in height (mm)",
-                    "The largest height sd, in mm. Empty: heights need only be determined.",
-                    None,
-                    0.001,
+                    "The largest standard deviation of a height, in mm. Empty: heights need only be determined.",
+                    default=None,
+                    least=0.001,
                 ),
                 p.choice(
                     "CRITERION",
                     "The target is for",
                     "The point error is the root of the sum of both squared semi-axes.",
-                    ["The major semi-axis", "The point error"],
+                    _CRITERIA,
                 ),
                 p.choice(
                     "PURCHASE",
-                    "Buy as a whole",
-                    "A sight is all that one pointing gives; a set-up, every candidate from one station. A row of a "
-                    "wide layer, a vector and correlated rows always stay together.",
+                    "Choose as a whole",
+                    "A sight is one shot: all that one pointing gives. A set-up is every candidate from one station. A "
+                    "row of a wide layer, a vector and correlated rows always stay together.",
                     ["Each observation", "Each sight", "Each set-up"],
                 ),
                 p.flag(
@@ -138,8 +152,8 @@ class PlanObservations(Algorithm):
             p.solution_output(),
             p.flag_output("TARGET_MET", "Target met"),
             p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),
-            p.number_output("MAX_SD_HEIGHT", "Largest height sd (mm)"),
-            p.number_output("LEAST_REDUNDANCY", "Least redundancy number"),
+            p.number_output("MAX_SD_HEIGHT", "Largest std. dev. in height (mm)"),
+            p.number_output("LEAST_REDUNDANCY", "Smallest redundancy number"),
             p.number_output("COST", "Cost"),
             p.number_output("OBSERVATION_COUNT", "Observations chosen"),
             p.number_output("SETUP_COUNT", "New set-ups"),
@@ -150,17 +164,17 @@ class PlanObservations(Algorithm):
         log, frame = run.log, given.network.frame
         candidates = not_from(_candidates(run, given.network, tables), read_unoccupied(run, given), log)
         if run.given("OBSTACLES"):
-            candidates = in_the_clear(candidates, _obstacles(run, frame), log.part(0.2, 0.25))
+            candidates = in_the_clear(candidates, _obstacles(run, frame), log.part(*_OBSTACLES))
         height = run.optional_number("TARGET_HEIGHT")
         goal = Goal(
-            run.number("TARGET") * MM,
-            None if height is None else height * MM,
-            run.number("MIN_REDUNDANCY"),
-            run.choice("CRITERION") == 1,
+            target=run.number("TARGET") * MM,
+            height=None if height is None else height * MM,
+            redundancy=run.number("MIN_REDUNDANCY"),
+            point_error=run.choice("CRITERION") == _POINT_ERROR,
         )
         purchase = Purchase(run.choice("PURCHASE"))
         plan = plan_observations(
-            candidates, given.settings, goal, log.part(0.25, 0.9), run.number("SETUP_COST"), purchase
+            candidates, given.settings, goal, log.part(*_PLANNING), run.number("SETUP_COST"), purchase
         )
         run.tell(bool(plan.met), plan_sentences(plan))
 
@@ -171,20 +185,20 @@ class PlanObservations(Algorithm):
             ("SETUPS", setups_sheet(plan), POINTS, setups_style),
         ):
             run.outputs.layer(
-                name, sheet.columns, sheet.geometry, kind, crs_of(frame.crs), style, log=log.part(0.9, 0.9)
+                name, sheet.columns, sheet.geometry, kind, crs_of(frame.crs), style, log=log.part(*_LAYERS)
             )
         solution = plan.result.solution
         run.outputs.file("SOLUTION", lambda: solution_bytes(solution))
-        run.outputs.file("REPORT", lambda: plan_report(plan, find_weakest(solution, log.part(0.9, 1)), log))
+        run.outputs.file("REPORT", lambda: plan_report(plan, find_weakest(solution, log.part(*_REPORT)), log))
         return plan_values(plan)
 
 
 def _candidates(run: Run, network: Network, tables: list[Table]) -> Candidates:
+    """Returns the candidates of the layer, or without one those within the range."""
     reach, join = run.optional_number("RANGE"), run.flag("JOIN_SETS")
     if not run.given("CANDIDATES"):
-        types = [
-            SIGHT_TYPES[i] for i in sorted(set(run.algorithm.parameterAsEnums(run.parameters, "TYPES", run.context)))
-        ]
+        options = run.algorithm.parameterAsEnums(run.parameters, "TYPES", run.context)
+        types = [SIGHT_TYPES[option] for option in sorted(set(options))]
         return in_range(network, tables, reach or np.inf, types, join, run.log)
     if reach is not None:
         run.log.warn("The candidates come from their layer, so the range is not used.")
@@ -192,6 +206,7 @@ def _candidates(run: Run, network: Network, tables: list[Table]) -> Candidates:
 
 
 def _obstacles(run: Run, frame: Frame) -> list[Rings]:
+    """Returns the rings of each polygon of the obstacles, in the engine's coordinates."""
     source = run.algorithm.parameterAsSource(run.parameters, "OBSTACLES", run.context)
     layer = run.algorithm.parameterAsVectorLayer(run.parameters, "OBSTACLES", run.context)
     if source is None:
@@ -202,7 +217,7 @@ def _obstacles(run: Run, frame: Frame) -> list[Rings]:
     obstacles: list[Rings] = []
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     for feature in source.getFeatures(QgsFeatureRequest().setNoAttributes(), unchecked):
-        run.log.tick(0.2)
+        run.log.tick(_OBSTACLES[0])
         geometry = feature.geometry()
         if geometry.isEmpty():
             continue
@@ -212,8 +227,8 @@ def _obstacles(run: Run, frame: Frame) -> list[Rings]:
             polygons = geometry.asMultiPolygon() if geometry.isMultipart() else [geometry.asPolygon()]
         except (QgsCsException, TypeError):
             raise InputError(
-                f"'{source.sourceName()}', feature {feature.id()} is no polygon, or cannot be reprojected. Check the "
-                "layer's CRS; give walls and hedges a width with a buffer."
+                f"'{source.sourceName()}', feature {feature.id()} is not a polygon, or cannot be reprojected. Check "
+                "the layer's CRS. To use lines such as walls, buffer them first."
             ) from None
         for rings in filter(None, polygons):
             obstacles.append([to_engine(frame, np.array([(v.x(), v.y()) for v in ring])) for ring in rings])

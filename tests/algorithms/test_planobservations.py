@@ -122,3 +122,14 @@ def test_bad_candidates(change, message):
 def test_no_candidate_at_all():
     with pytest.raises(QgsProcessingException, match="no candidate is left"):
         run("planobservations", STATIONS=stations(), UNOCCUPIED=",".join(SITE))
+
+
+def test_a_candidate_that_is_correlated_with_the_base_design_is_named_with_its_place(tmp_path):
+    base, candidates = tmp_path / "base.csv", tmp_path / "candidates.csv"
+    base.write_text("obs,type,from,to,sd\nfirst,distance,A,1,2\n")
+    candidates.write_text("obs,type,from,to,sd\nother,distance,B,2,2\nsecond,distance,B,1,2\n")
+    pair = make_layer([{"obs_a": "first", "obs_b": "second", "rho": 0.5}])
+    with pytest.raises(
+        QgsProcessingException, match=r"A to 1 \('base.csv', line 2.*'candidates.csv', line 3.*correlated"
+    ):
+        run("planobservations", STATIONS=stations(), OBSERVATIONS=base, CANDIDATES=candidates, CORRELATIONS=pair)

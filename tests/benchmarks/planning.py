@@ -14,7 +14,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import conftest  # noqa: F401
 
-from support.plans import dense_figures, every_plan, large_problem, small_problem
+from support.plans import dense_quality, every_plan, large_problem, small_problem
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.design.planning.demands import Goal
 from trigpoint.engine.design.planning.planner import plan_observations
@@ -61,7 +61,7 @@ def quality(networks):
     for seed in range(networks):
         candidates = small_problem(seed, 16)
         used = every_plan(candidates)
-        major, redundancy = dense_figures(candidates, used)
+        major, redundancy = dense_quality(candidates, used)
         for factor, least in SMALL if major[-1] < 0.1 else ():
             good = (major <= factor * major[-1]) & (redundancy >= least - 1e-6)
             plan = plan_observations(candidates, Settings(), Goal(factor * major[-1], redundancy=least), Log())

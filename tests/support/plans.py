@@ -42,7 +42,7 @@ def small_problem(seed, count=14):
 
 
 def large_problem(stations, count, types=("direction", "distance"), seed=1):
-    """A jittered grid of 300 m, held at its corners, with the shortest sights as candidates."""
+    """A jittered grid of 300 m, fixed at its corners, with the shortest sights as candidates."""
     rng = np.random.default_rng(seed)
     side = int(np.ceil(np.sqrt(stations)))
     xy = 300.0 * (np.column_stack(np.divmod(np.arange(stations), side)) + rng.uniform(-0.3, 0.3, (stations, 2)))
@@ -73,7 +73,7 @@ def dense_design(candidates):
     return matrix[:, keep] / o.sd[:, None], int(keep[: 2 * n].sum())
 
 
-def dense_figures(candidates, used):
+def dense_quality(candidates, used):
     """For each choice of rows (choices, rows): the largest major semi-axis and the least redundancy number."""
     design, count = dense_design(candidates)
     normal = np.einsum("kr,rij->kij", used * 1.0, design[:, :, None] * design[:, None, :], optimize=True)

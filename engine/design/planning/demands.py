@@ -3,70 +3,94 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...log import Log
-from .limits import MET, Limits, plan_variances, strains
-from .linear import Linear
-from .moves import Market
-from .updates import Running
+from .costs import CandidateCosts
+from .limits import MET, Limits, horizontal_variances, worst_variance_ratio
+from .linear import LinearModel
+from .updates import REMOVE, SequentialCovariance
 
-NEARLY = 1.05  # a station that cannot meet the target is brought to this multiple of the best sd that it can have
+NEARLY = 1.05  # a station that cannot meet the target is brought to this multiple of its best standard deviation
+_NEARLY_CHECKED = 0.9  # a row that cannot reach the least redundancy number is brought to this share of its best
+_UNCHECKED = 1e-3  # unless its best is below this: then it has no limit
 _LOOSEST = 1e4  # no variance limit is more than this multiple of the weakest station's with every candidate
+_LEAST_VARIANCE = 1e-12  # m²: stands for the weakest station's, if constraints make that zero
 
 
 @dataclass(frozen=True)
 class Goal:
-    target: float  # metres, one sigma
+    """The precision and the reliability that the user asks for. Standard deviations are in metres."""
+
+    target: float  # the largest major semi-axis of a standard ellipse
     height: float | None = None  # without it heights need only be determined; in a levelling network it is `target`
     redundancy: float = 0.0  # the least redundancy number
     point_error: bool = False  # `target` is for the root of the sum of both squared semi-axes
 
 
+class Attainable(NamedTuple):
+    """Limits, and items that together meet them. So a search among those items always ends."""
+
+    limits: Limits
+    allowed: np.ndarray  # the mask of those items
+    best_ratio: float  # the largest ratio of a variance to its limit with all of them
+
+
 def attainable_limits(
-    linear: Linear, market: Market, goal: Goal, checked: np.ndarray, log: Log
-) -> tuple[Limits, np.ndarray, float]:
-    """Limits, the items that a plan may use, and the largest strain on a station when it uses them all.
+    model: LinearModel, costs: CandidateCosts, goal: Goal, to_check: np.ndarray, log: Log
+) -> Attainable:
+    """Returns the goal's limits, loosened wherever even all candidates together miss them.
 
-    All those items together meet the limits, so the search always ends. `checked` marks the rows to which the least
-    redundancy number applies.
+    `to_check` is the mask of the model's rows to which the least redundancy number applies.
     """
-    running = Running(linear, np.ones(linear.rows.size, bool), goal.redundancy > 0)
-    plan = plan_variances(running.figures, goal.point_error)[0]
-    other = running.figures.variance[2 * plan.size :]
-    heights, extras = other[: linear.height.size], other[linear.height.size :]
+    everything = SequentialCovariance(model, np.ones(model.rows.size, bool), with_leverage=goal.redundancy > 0)
+    horizontal = horizontal_variances(everything.precision, goal.point_error)[0]
+    heights, extras = np.split(everything.precision.variance[2 * horizontal.size :], [model.height.size])
     # An unknown scale or constant has to be determined only if the base design brings it in.
-    in_base = np.isin(np.arange(linear.placed - extras.size, linear.placed), linear.design[market.item < 0].indices)
-    others = np.append(_limit(heights, goal.height), np.where(in_base, _LOOSEST * extras, np.inf))
-    limits = Limits(_limit(plan, goal.target), others, None, goal.point_error)
-    if running.figures.leverage is not None:
-        least = np.where(checked, goal.redundancy, 0.0)
-        _drop_unchecked(running, market, limits, least, log)
-        actual = 1 - running.figures.leverage
-        limits = replace(limits, redundancy=np.where(actual * MET >= least, least, 0.9 * actual * (actual > 1e-3)))
-    ease = strains(limits, running.figures, np.zeros(0, int)).max(initial=0.0)
-    return limits, market.held(running.used), max(float(ease), 1 / _LOOSEST)
+    extra_unknowns = np.arange(model.first_orientation - extras.size, model.first_orientation)
+    in_base = np.isin(extra_unknowns, model.design[costs.item < 0].indices)
+    limits = Limits(
+        horizontal=_variance_limits(horizontal, goal.target),
+        other=np.append(_variance_limits(heights, goal.height), np.where(in_base, _LOOSEST * extras, np.inf)),
+        redundancy=None,
+        point_error=goal.point_error,
+    )
+    if everything.precision.leverage is not None:
+        least = np.where(to_check, goal.redundancy, 0.0)
+        _remove_unchecked(everything, costs, limits, least, log)
+        best = 1 - everything.precision.leverage
+        nearly_best = np.where(best > _UNCHECKED, _NEARLY_CHECKED * best, 0.0)
+        limits = replace(limits, redundancy=np.where(best * MET >= least, least, nearly_best))
+    best_ratio = max(worst_variance_ratio(limits, everything.precision), 1 / _LOOSEST)
+    return Attainable(limits, costs.chosen(everything.used), best_ratio)
 
 
-def _limit(best: np.ndarray, target: float | None) -> np.ndarray:
-    loosest = _LOOSEST * max(best.max(initial=0.0), 1e-12)
+def _variance_limits(best: np.ndarray, target: float | None) -> np.ndarray:
+    """Returns a limit for each variance, from its best value and the target for its square root."""
+    loosest = _LOOSEST * max(best.max(initial=0.0), _LEAST_VARIANCE)
     wanted = loosest if target is None else min(target**2, loosest)
     return np.where(best <= wanted * MET, wanted, NEARLY**2 * best)
 
 
-def _drop_unchecked(running: Running, market: Market, limits: Limits, least: np.ndarray, log: Log) -> None:
-    """A row that all the others together cannot check enough is checked in no plan. It goes, unless it is needed."""
-    tried = np.zeros(market.cost.size + 1, bool)
-    tried[-1] = True
-    while running.figures.leverage is not None:
-        weak = np.unique(market.item[(1 - running.figures.leverage) * MET < least])
-        weak = weak[~tried[weak]]
-        if not weak.size:
+def _remove_unchecked(
+    plan: SequentialCovariance, costs: CandidateCosts, limits: Limits, least: np.ndarray, log: Log
+) -> None:
+    """Removes the items that miss their `least` redundancy numbers, unless the variance limits need them.
+
+    A row that all the others together cannot check enough is not checked enough in any plan.
+    """
+    tried = np.zeros(costs.cost.size + 1, bool)
+    tried[-1] = True  # the base design, which stays
+    while plan.precision.leverage is not None:
+        unchecked = np.unique(costs.item[(1 - plan.precision.leverage) * MET < least])
+        unchecked = unchecked[~tried[unchecked]]
+        if not unchecked.size:
             return
-        tried[weak] = True
-        for item in weak[:, None]:
+        tried[unchecked] = True
+        for item in unchecked[:, None]:
             log.tick()
-            change = running.trial(market.rows_of(item), -1)
-            if change.loosened is None and strains(limits, change.figures, np.zeros(0, int)).max(initial=0.0) <= MET:
-                running.commit(change)
+            update = plan.trial(costs.rows_of(item), REMOVE)
+            if update.undetermined is None and worst_variance_ratio(limits, update.precision) <= MET:
+                plan.commit(update)

@@ -10,7 +10,7 @@ import numpy as np
 from ... import ties
 
 # Moves whose worth differs by less than this share are as good as each other. It is wider than `ties.NEAR`, because
-# a worth is the small difference of two penalties, each from a long run of rank updates.
+# a worth is the small difference of two penalties, each from a long run of rank-one updates.
 EQUAL_WORTH = 1e-4
 
 
@@ -20,14 +20,14 @@ class MoveQueue:
     def __init__(self, keys: np.ndarray) -> None:
         rank = ties.ranks(keys, EQUAL_WORTH)
         levels = keys[np.unique(rank, return_index=True)[1]]
-        self._levels: list[float] = levels.tolist()
+        self._levels: list[float] = levels.tolist()  # the distinct keys so far, sorted
         self._heap = sorted(zip(levels[rank].tolist(), range(keys.size)))
 
     def __len__(self) -> int:
         return len(self._heap)
 
     def pop(self) -> int:
-        """The place of the move with the least key, which leaves the queue."""
+        """Returns the place of the move with the least key, which leaves the queue."""
         return heapq.heappop(self._heap)[1]
 
     def push(self, key: float, place: int) -> None:
@@ -39,7 +39,7 @@ class MoveQueue:
         heapq.heappush(self._heap, (equal[0] if equal else key, place))
 
     def has_better(self, key: float, slack: float) -> bool:
-        """Whether `slack` times the least key in the queue is clearly below this one."""
+        """Returns whether `slack` times the least key in the queue is clearly below this one."""
         if not self._heap:
             return False
         least = slack * self._heap[0][0]

@@ -1,10 +1,19 @@
-"""The covariance of a plan, kept current as rows come and go (the recurrent adjustment of Litnarovich 2003).
+"""The covariance matrix Q of a plan, kept current as rows are added and removed.
 
-With z = Q a', adding the row a gives Q - z z' / (1 + a z), and removing it Q + z z' / (1 - a z). The vectors z are
-collected and applied to Q a block at a time, since a single one would cost a pass through all of memory.
+This is sequential adjustment (the recurrent adjustment of Litnarovich 2003), by the rank-one update of Sherman and
+Morrison (1950). For a whitened row a, with the sign s = +1 to add it and s = -1 to remove it:
+
+    (N + s a' a)⁻¹ = Q - s u u'       with the update vector   u = Q a' / sqrt(1 + s a Q a')
+
+    variance of the unknown j      Q[j, j]  changes by  -s u[j]²
+    leverage of any row b          b Q b'   changes by  -s (b u)²
+
+For a row in the plan, 1 - a Q a' is its redundancy number. If that is zero, the row alone determines something, and
+removing it would leave N singular. Several rows are applied one after another. The vectors u are collected, and applied
+to Q a block at a time, since each single one would cost a pass through all of memory.
 
 A set with no direction in the plan has no orientation. A huge variance for it would cancel when the first direction
-comes, and leave rounding errors large enough to steer the search. So the orientation has a pseudo-observation of an
+comes, and leave rounding errors large enough to change the search. So the orientation has a pseudo-observation of an
 ordinary weight, which is removed as soon as the set has a direction.
 """
 
@@ -21,187 +30,251 @@ from scipy.linalg.lapack import dpotrf, dpotri
 
 from ...errors import NetworkError
 from ...solver.dense import product
-from .linear import Linear, normal_diagonal, normal_matrix
+from .linear import LinearModel, normal_diagonal, normal_matrix
 
-TRACE = 1e-9  # the share of its weight that a row outside the plan keeps, so that an unused unknown has a variance
+ADD, REMOVE = 1, -1  # the sign s
+UNUSED_WEIGHT = 1e-9  # the share of its weight that a row outside the plan keeps, so that every unknown has a variance
 _UNORIENTED = 1e6  # times the pseudo-observation's variance: as good as unknown for an estimate, yet safe to invert
 _UNCHECKED = 1e-6  # a row with a smaller redundancy number determines something alone
-_BLOCK = 48
-_CHUNK = 2_000_000
+# Such a row determines the unknowns whose (Q a')² exceeds this share of their variance, plus the rounding of a zero.
+_DETERMINED_SHARE, _ROUNDED_ZERO = 1e-9, 1e-24
+_DEPENDENT_CONSTRAINT = 1e-10  # an eigenvalue of C' Q C, which is at most 1, below which constraints repeat each other
+_BLOCK = 48  # update vectors that are applied together
+_CHUNK = 2_000_000  # entries of a temporary array
 
 
-class Figures(NamedTuple):
-    variance: np.ndarray  # of the unknowns that are no orientations
-    cov_en: np.ndarray  # of each station
-    leverage: np.ndarray | None  # of each row: in the plan, one less its redundancy number
+class Precision(NamedTuple):
+    """The parts of Q that the limits apply to. Variances of coordinates are in m²."""
+
+    variance: np.ndarray  # of the unknowns before the orientations
+    cov_en: np.ndarray  # between east and north, of each station whose position is unknown
+    leverage: np.ndarray | None  # of each row: in the plan, 1 minus its redundancy number. None if not asked for
 
 
-class Change(NamedTuple):
-    """What adding (sign 1) or removing (sign -1) some rows would do."""
+class Update(NamedTuple):
+    """What adding or removing some rows would do. Q changes by -vectors' diag(signs) vectors."""
 
     rows: np.ndarray
     sign: int
-    roots: np.ndarray  # Q changes by -roots' · diag(signs) · roots
+    vectors: np.ndarray  # u of each row, then of each pseudo-observation that is removed: (k, unknowns)
     signs: np.ndarray
-    figures: Figures
-    begun: list[int]  # orientations whose first direction comes
-    emptied: list[int]  # orientations whose last direction goes
-    loosened: np.ndarray | None  # the unknowns that are no longer determined, if there are any
+    precision: Precision  # after the update
+    begun_sets: list[int]  # the orientation unknowns whose first direction is added
+    emptied_sets: list[int]  # and those whose last direction is removed
+    undetermined: np.ndarray | None  # a mask of the unknowns that are no longer determined, if there are any
 
 
-class Running:
-    """The one mutable object of the planner. `share` stands in for TRACE while the plan is still undetermined."""
+class SequentialCovariance:
+    """A plan, as the mask `used` of the model's rows, with its covariance matrix. The planner's one mutable object.
 
-    def __init__(self, linear: Linear, used: np.ndarray, redundancy: bool, share: float = TRACE) -> None:
-        self.linear, self.used = linear, used.copy()
-        self._pseudo_weight = np.maximum(normal_diagonal(linear.design), 1e-300)
-        # The orientations with a pseudo-observation. With a larger share, the rows outside the plan orient their sets.
-        self._unoriented = (np.arange(linear.count) >= linear.placed) & (share <= TRACE)
-        self._unoriented[linear.orientation[used & (linear.orientation >= 0)]] = False
-        self.matrix = _inverse(linear, np.where(used, 1.0, share), self._pseudo_weight * self._unoriented)
-        self._roots, self._signs, self._pending = np.zeros((_BLOCK, linear.count)), np.zeros(_BLOCK), 0
-        east = np.arange(linear.plan.size)
-        variance = self.matrix.diagonal()[: linear.placed].copy()
-        self.figures = Figures(variance, self.matrix[east, east + east.size], self._leverage() if redundancy else None)
+    Rows outside the plan count with the share `unused_weight` of their weight.
+    """
 
-    def copy(self) -> Running:
-        self.flush()
+    def __init__(
+        self, model: LinearModel, used: np.ndarray, with_leverage: bool, unused_weight: float = UNUSED_WEIGHT
+    ) -> None:
+        self.model = model
+        self.used = used.copy()
+        self._pseudo_weight = np.maximum(normal_diagonal(model.design), 1e-300)
+        # The orientations with a pseudo-observation. With a larger weight, the unused rows orient their sets.
+        self._unoriented = (np.arange(model.count) >= model.first_orientation) & (unused_weight <= UNUSED_WEIGHT)
+        self._unoriented[model.orientation[used & (model.orientation >= 0)]] = False
+        # Q is `_matrix`, with the first `_pending` of the update vectors still to be applied.
+        self._matrix = _covariance(model, np.where(used, 1.0, unused_weight), self._pseudo_weight * self._unoriented)
+        self._vectors = np.zeros((_BLOCK, model.count))
+        self._signs = np.zeros(_BLOCK)
+        self._pending = 0
+        east = np.arange(model.horizontal.size)
+        self.precision = Precision(
+            variance=self._matrix.diagonal()[: model.first_orientation].copy(),
+            cov_en=self._matrix[east, east + east.size],
+            leverage=self._leverage(np.arange(used.size)) if with_leverage else None,
+        )
+
+    def copy(self) -> SequentialCovariance:
+        """Returns the same plan with a matrix of its own."""
+        self._apply_pending()
         twin = copy.copy(self)
-        twin.matrix, twin.used = self.matrix.copy(order="F"), self.used.copy()
-        twin._roots, twin._signs = self._roots.copy(), self._signs.copy()
+        twin.used = self.used.copy()
+        twin._matrix = self._matrix.copy(order="F")
+        twin._vectors = self._vectors.copy()
+        twin._signs = self._signs.copy()
         twin._unoriented = self._unoriented.copy()
         return twin
 
-    def trial(self, rows: np.ndarray, sign: int) -> Change:
-        """What adding (sign 1) or removing (sign -1) these rows would do. Nothing changes until `commit`."""
-        linear, k = self.linear, self._pending
-        index, partial, signs = linear.index[rows], linear.partial[rows], np.full(rows.size, float(sign))
-        sets = set(linear.orientation[rows].tolist()) if sign > 0 else set()
-        begun = sorted(unknown for unknown in sets if unknown >= 0 and self._unoriented[unknown])
-        if begun:
-            # Their pseudo-observations are further rows, which are removed after the directions have come.
-            padding = np.zeros((len(begun), index.shape[1]), index.dtype)
-            index, partial = np.vstack([index, padding]), np.vstack([partial, padding])
-            index[rows.size :, 0] = begun
-            partial[rows.size :, 0] = np.sqrt(self._pseudo_weight[begun])
-            signs = np.append(signs, np.full(len(begun), -1.0))
-        roots = np.matmul(partial[:, None, :], self.matrix.T[index])[:, 0]
-        if k:
-            shares = np.einsum("krw,rw->rk", self._roots[:k, index], partial) * self._signs[:k]
-            roots -= product(shares, self._roots[:k])
-        emptied, loosened = [], None
-        for i, root in enumerate(roots):
-            if i:
-                root -= product(signs[:i] * (roots[:i, index[i]] @ partial[i]), roots[:i])
-            rest = 1 + signs[i] * float(root[index[i]] @ partial[i])
-            if i >= rows.size:  # a pseudo-observation must go, however loose the direction's stations still are
-                root /= math.sqrt(max(rest, TRACE))
-                continue
-            if rest > _UNCHECKED:
-                root /= math.sqrt(rest)
-                continue
-            # Leaving such a row in changes nothing that the others determine, so it is only noted.
-            moved = root[: linear.placed] ** 2 > 1e-9 * np.abs(self.figures.variance) + 1e-24
-            if moved.any():
-                loosened = moved if loosened is None else loosened | moved
-            elif linear.orientation[rows[i]] >= 0:
-                emptied.append(int(linear.orientation[rows[i]]))
-            root[:] = 0.0
-        return Change(rows, sign, roots, signs, self._after(roots, signs), begun, emptied, loosened)
+    def trial(self, rows: np.ndarray, sign: int) -> Update:
+        """Returns what it would do to `ADD` or `REMOVE` these rows. Nothing changes until `commit`."""
+        model = self.model
+        columns, coefficients = model.columns[rows], model.coefficients[rows]
+        signs = np.full(rows.size, float(sign))
+        begun_sets = self._sets_begun_by(rows) if sign == ADD else []
+        if begun_sets:
+            # Their pseudo-observations are further rows, which are removed after the directions have been added.
+            padding = np.zeros((len(begun_sets), columns.shape[1]), columns.dtype)
+            columns, coefficients = np.vstack([columns, padding]), np.vstack([coefficients, padding])
+            columns[rows.size :, 0] = begun_sets
+            coefficients[rows.size :, 0] = np.sqrt(self._pseudo_weight[begun_sets])
+            signs = np.append(signs, np.full(len(begun_sets), float(REMOVE)))
 
-    def commit(self, change: Change) -> None:
-        self.used[change.rows] = change.sign > 0
-        self.figures = change.figures
-        for root, sign in zip(change.roots, change.signs.tolist()):
+        vectors = self._times_rows(columns, coefficients)  # each Q a' becomes u in turn
+        emptied_sets = []
+        undetermined = None
+        for i, vector in enumerate(vectors):
+            if i:  # Q is that after the rows before this one
+                vector -= product(signs[:i] * (vectors[:i, columns[i]] @ coefficients[i]), vectors[:i])
+            denominator = 1 + signs[i] * float(vector[columns[i]] @ coefficients[i])
+            if i >= rows.size:  # a pseudo-observation must go, however weak the direction's stations still are
+                vector /= math.sqrt(max(denominator, UNUSED_WEIGHT))
+            elif denominator > _UNCHECKED:
+                vector /= math.sqrt(denominator)
+            else:
+                # Nothing checks this row. It stays in Q, which changes nothing that the other rows determine, and
+                # what it alone determines is noted.
+                rounding = _DETERMINED_SHARE * np.abs(self.precision.variance) + _ROUNDED_ZERO
+                lost = vector[: model.first_orientation] ** 2 > rounding
+                if lost.any():
+                    undetermined = lost if undetermined is None else undetermined | lost
+                elif model.orientation[rows[i]] >= 0:
+                    emptied_sets.append(int(model.orientation[rows[i]]))
+                vector[:] = 0.0
+        return Update(
+            rows=rows,
+            sign=sign,
+            vectors=vectors,
+            signs=signs,
+            precision=self._precision_after(vectors, signs),
+            begun_sets=begun_sets,
+            emptied_sets=emptied_sets,
+            undetermined=undetermined,
+        )
+
+    def commit(self, update: Update) -> None:
+        """Makes an update that `trial` has worked out for the present plan."""
+        self.used[update.rows] = update.sign == ADD
+        self.precision = update.precision
+        for vector, sign in zip(update.vectors, update.signs.tolist()):
             if self._pending == _BLOCK:
-                self.flush()
-            self._roots[self._pending], self._signs[self._pending] = root, sign
+                self._apply_pending()
+            self._vectors[self._pending] = vector
+            self._signs[self._pending] = sign
             self._pending += 1
-        for unknown in change.begun:
+        for unknown in update.begun_sets:
             self._unoriented[unknown] = False
-        for unknown in change.emptied:
-            self._roots[:, unknown] = self.matrix[unknown] = self.matrix[:, unknown] = 0.0
-            self.matrix[unknown, unknown] = 1 / self._pseudo_weight[unknown]
-            self._unoriented[unknown] = True
-            if self.figures.leverage is not None:
-                rows = np.flatnonzero(self.linear.orientation == unknown)
-                self.figures.leverage[rows] = self._leverage(rows)
-
-    def flush(self) -> None:
-        k, self._pending = self._pending, 0
-        if k:
-            roots = self._roots[:k].T
-            self.matrix = dgemm(-1.0, roots * self._signs[:k], roots, 1.0, self.matrix, trans_b=1, overwrite_c=1)
+        for unknown in update.emptied_sets:
+            self._restore_pseudo_observation(unknown)
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
-        self.flush()
-        return dgemm(1.0, self.matrix, vectors)
+        """Returns Q times `vectors`, (unknowns, k)."""
+        self._apply_pending()
+        return dgemm(1.0, self._matrix, vectors)
 
-    def gram(self, rows: np.ndarray) -> np.ndarray:
-        """(groups, k, k): the covariance a Q a' within each group of rows (groups, k), which -1 pads."""
-        self.flush()
+    def row_covariances(self, rows: np.ndarray) -> np.ndarray:
+        """Returns A Q A' (groups, k, k) for each group of `rows` (groups, k), which are padded with -1.
+
+        The orientation of a set that has no direction in the plan counts as almost unknown.
+        """
+        self._apply_pending()
+        model = self.model
         groups, k = rows.shape
-        width, flat = self.linear.index.shape[1], self.matrix.ravel(order="F")
-        result = np.empty((groups, k, k))
-        step = max(1, _CHUNK // (k * width) ** 2)
+        width = model.columns.shape[1]
+        entries = k * width
+        flat_matrix = self._matrix.ravel(order="F")
         unoriented_sd = np.sqrt(_UNORIENTED * self._unoriented / self._pseudo_weight)
+        result = np.empty((groups, k, k))
+        step = max(1, _CHUNK // entries**2)
         for start in range(0, groups, step):
-            index, partial = (
-                self.linear.index[rows[start : start + step]],
-                self.linear.partial[rows[start : start + step]],
-            )
-            block = flat.take(index.reshape(-1, k * width, 1) * self.linear.count + index.reshape(-1, 1, k * width))
-            half = np.matmul(partial[:, :, None, :], block.reshape(-1, k, width, k * width))
-            result[start : start + step] = np.einsum("gijw,gjw->gij", half.reshape(-1, k, k, width), partial)
-            swing = (partial * unoriented_sd[index]).sum(axis=2)
-            if swing.any():
-                sets = self.linear.orientation[rows[start : start + step]]
+            chunk = slice(start, start + step)
+            columns, coefficients = model.columns[rows[chunk]], model.coefficients[rows[chunk]]
+            q = flat_matrix.take(columns.reshape(-1, entries, 1) * model.count + columns.reshape(-1, 1, entries))
+            a_q = np.matmul(coefficients[:, :, None, :], q.reshape(-1, k, width, entries))
+            result[chunk] = np.einsum("gijw,gjw->gij", a_q.reshape(-1, k, k, width), coefficients)
+            from_orientation = (coefficients * unoriented_sd[columns]).sum(axis=2)
+            if from_orientation.any():
+                sets = model.orientation[rows[chunk]]
                 same_set = sets[:, :, None] == sets[:, None, :]
-                result[start : start + step] += same_set * swing[:, :, None] * swing[:, None, :]
+                result[chunk] += same_set * from_orientation[:, :, None] * from_orientation[:, None, :]
         return result
 
-    def _after(self, roots: np.ndarray, signs: np.ndarray) -> Figures:
-        linear, (variance, cov_en, leverage) = self.linear, self.figures
-        s = linear.plan.size
-        left, right = linear.sides or (linear.design, None)
-        for root, sign in zip(roots, signs.tolist()):
-            signed = sign * root
-            variance = variance - signed[: linear.placed] * root[: linear.placed]
-            cov_en = cov_en - signed[:s] * root[s : 2 * s]
+    def _sets_begun_by(self, rows: np.ndarray) -> list[int]:
+        sets = set(self.model.orientation[rows].tolist())
+        return sorted(unknown for unknown in sets if unknown >= 0 and self._unoriented[unknown])
+
+    def _times_rows(self, columns: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """Returns a Q for each padded row a, (rows, unknowns), without applying the pending updates to the matrix."""
+        result = np.matmul(coefficients[:, None, :], self._matrix.T[columns])[:, 0]
+        if self._pending:
+            vectors, signs = self._vectors[: self._pending], self._signs[: self._pending]
+            result -= product(np.einsum("krw,rw->rk", vectors[:, columns], coefficients) * signs, vectors)
+        return result
+
+    def _apply_pending(self) -> None:
+        if self._pending:
+            vectors = self._vectors[: self._pending].T
+            signed = vectors * self._signs[: self._pending]
+            self._matrix = dgemm(-1.0, signed, vectors, beta=1.0, c=self._matrix, trans_b=True, overwrite_c=True)
+            self._pending = 0
+
+    def _restore_pseudo_observation(self, unknown: int) -> None:
+        """Makes an orientation independent of all other unknowns, with the variance of its pseudo-observation."""
+        self._vectors[:, unknown] = 0.0
+        self._matrix[unknown] = self._matrix[:, unknown] = 0.0
+        self._matrix[unknown, unknown] = 1 / self._pseudo_weight[unknown]
+        self._unoriented[unknown] = True
+        if self.precision.leverage is not None:
+            rows = np.flatnonzero(self.model.orientation == unknown)
+            self.precision.leverage[rows] = self._leverage(rows)
+
+    def _precision_after(self, vectors: np.ndarray, signs: np.ndarray) -> Precision:
+        model = self.model
+        variance, cov_en, leverage = self.precision
+        stations = model.horizontal.size
+        left, right = model.left_and_right or (model.design, None)
+        for vector, sign in zip(vectors, signs.tolist()):
+            signed = sign * vector
+            variance = variance - signed[: model.first_orientation] * vector[: model.first_orientation]
+            cov_en = cov_en - signed[:stations] * vector[stations : 2 * stations]
             if leverage is not None:
-                change = left @ root
-                change *= change if right is None else right @ root
-                leverage = leverage - change if sign > 0 else leverage + change
-        return Figures(variance, cov_en, leverage)
+                change = left @ vector
+                change *= change if right is None else right @ vector
+                leverage = leverage - change if sign == ADD else leverage + change
+        return Precision(variance, cov_en, leverage)
 
-    def _leverage(self, rows: np.ndarray | None = None) -> np.ndarray:
-        rows = np.arange(self.used.size) if rows is None else rows
-        if self.linear.sides is not None:
-            self.flush()
-            left, right = self.linear.sides
-            parts = np.array_split(rows, 1 + rows.size * self.linear.count // _CHUNK)
-            return np.concatenate([np.ravel(right[p].multiply(left[p] @ self.matrix.T).sum(axis=1)) for p in parts])
-        index, partial, k = self.linear.index[rows], self.linear.partial[rows], self._pending
-        settled = np.einsum("ri,rij,rj->r", partial, self.matrix[index[:, :, None], index[:, None, :]], partial)
-        return settled - self._signs[:k] @ np.einsum("krw,rw->kr", self._roots[:k, index], partial) ** 2
+    def _leverage(self, rows: np.ndarray) -> np.ndarray:
+        """Returns a Q a' of each of these rows, or with correlations left Q right'."""
+        model = self.model
+        if model.left_and_right is not None:
+            self._apply_pending()
+            left, right = model.left_and_right
+            chunks = np.array_split(rows, 1 + rows.size * model.count // _CHUNK)
+            sums = [right[chunk].multiply(left[chunk] @ self._matrix.T).sum(axis=1) for chunk in chunks]
+            return np.concatenate([np.ravel(column) for column in sums])
+        columns, coefficients = model.columns[rows], model.coefficients[rows]
+        q = self._matrix[columns[:, :, None], columns[:, None, :]]
+        applied = np.einsum("ri,rij,rj->r", coefficients, q, coefficients)
+        pending = np.einsum("krw,rw->kr", self._vectors[: self._pending, columns], coefficients)
+        return applied - self._signs[: self._pending] @ pending**2
 
 
-def _inverse(linear: Linear, weight: np.ndarray, pseudo_weight: np.ndarray) -> np.ndarray:
-    """The covariance for these shares of the rows' weights, and these weights of pseudo-observations of unknowns."""
-    normal = normal_matrix(linear, weight)
-    normal[np.diag_indices(linear.count)] += pseudo_weight
-    factor, failed = dpotrf(normal, lower=1, overwrite_a=1)
+def _covariance(model: LinearModel, weight: np.ndarray, pseudo_weight: np.ndarray) -> np.ndarray:
+    """Returns Q for these weights of the rows and of pseudo-observations of the unknowns, under the constraints C.
+
+    With M = (A' diag(weight) A + diag(pseudo_weight) + C C')⁻¹, it is Q = M - M C (C' M C)⁺ C' M.
+    """
+    normal = normal_matrix(model, weight)
+    normal[np.diag_indices(model.count)] += pseudo_weight
+    factor, failed = dpotrf(normal, lower=True, overwrite_a=True)
     if failed:
         raise NetworkError(
-            "The network is too weak, or its weights too unequal, to be planned. Add control, or mark observations "
-            "with a very small sd as held."
+            "The network is too weak, or its weights are too unequal, to be planned. Add control, or set the field "
+            "held for observations with a very small standard deviation."
         )
-    matrix = dpotri(factor, lower=1, overwrite_c=1)[0]
+    matrix = dpotri(factor, lower=True, overwrite_c=True)[0]
     matrix += np.tril(matrix, -1).T
-    if linear.exact.size:
-        pulled = dgemm(1.0, matrix, linear.exact)
-        size, basis = eigh(product(linear.exact.T, pulled))
-        bound = product(pulled, basis[:, size > 1e-10] / np.sqrt(size[size > 1e-10]))
-        if bound.size:
-            matrix = dgemm(-1.0, bound, bound, 1.0, matrix, trans_b=1, overwrite_c=1)
+    if model.constraints.size:
+        m_c = dgemm(1.0, matrix, model.constraints)
+        eigenvalues, eigenvectors = eigh(product(model.constraints.T, m_c))
+        independent = eigenvalues > _DEPENDENT_CONSTRAINT
+        root = product(m_c, eigenvectors[:, independent] / np.sqrt(eigenvalues[independent]))
+        if root.size:
+            matrix = dgemm(-1.0, root, root, beta=1.0, c=matrix, trans_b=True, overwrite_c=True)
     return matrix

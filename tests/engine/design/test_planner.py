@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from support.plans import dense_figures, every_plan, large_problem, problem, rovno_problem, small_problem
+from support.plans import dense_quality, every_plan, large_problem, problem, rovno_problem, small_problem
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.design.planning.candidates import Purchase, in_range, not_from
 from trigpoint.engine.design.planning.demands import Goal
 from trigpoint.engine.design.planning.linear import linear_model
 from trigpoint.engine.design.planning.obstacles import in_the_clear
 from trigpoint.engine.design.planning.planner import plan_observations
-from trigpoint.engine.design.planning.updates import Running
+from trigpoint.engine.design.planning.updates import ADD, REMOVE, SequentialCovariance
 from trigpoint.engine.design.weakest import station_errors
 from trigpoint.engine.errors import Cancelled, InputError, NetworkError
 from trigpoint.engine.log import Log
@@ -51,7 +51,7 @@ def test_rovno_is_at_least_as_good_as_the_listed_plan():
 def test_within_one_observation_of_an_exhaustive_search(seed):
     candidates = small_problem(seed, 13)
     used = every_plan(candidates)
-    major, redundancy = dense_figures(candidates, used)
+    major, redundancy = dense_quality(candidates, used)
     for factor, least in ((1.2, 0.0), (2.5, 0.1 * (seed % 2))):
         good = (major <= factor * major[-1]) & (redundancy >= least - 1e-6)
         found = plan(candidates, factor * major[-1] / MM, redundancy=least)
@@ -68,7 +68,7 @@ def test_costs_and_set_ups_against_an_exhaustive_search(seed):
         candidates, cost=candidates.cost * np.random.default_rng(seed).integers(1, 4, candidates.cost.size)
     )
     used, at = every_plan(candidates), candidates.network.observations.at
-    major, _ = dense_figures(candidates, used)
+    major, _ = dense_quality(candidates, used)
     totals = used @ candidates.cost + 6 * sum(used[:, at == s].any(axis=1) & ~used[0, at == s].any() for s in set(at))
     found = plan(candidates, 1.8 * major[-1] / MM, setup_cost=6)
     assert found.total == totals[(used == used_by(found)).all(axis=1)][0]
@@ -82,33 +82,36 @@ def test_rank_updates_equal_a_new_solution():
     distances = np.flatnonzero(o.kind == CODE["distance"])
     network = replace(network, correlations=Correlations(distances[:1], distances[1:2], np.array([0.6])))
     network = network.with_observations(held=np.arange(len(o)) == distances[2])
-    linear = linear_model(preanalyse(network, Settings(free=True)).solution, Log())
-    running = Running(linear, np.ones(len(o), bool), True)
-    sets = [np.flatnonzero(o.set[linear.rows] == station) for station in (4, 5)]
-    for rows, sign in ((sets[0], -1), (sets[1][:2], -1), (sets[1][2:], -1), (sets[0][:1], 1), (sets[0][1:4], 1)):
-        running.commit(running.trial(rows, sign))
-        result = preanalyse(network.without(linear.rows[~running.used]), Settings(free=True))
-        blocks, rows = result.covariances[linear.plan], running.used & ~network.observations.held[linear.rows]
-        assert running.figures.variance == approx(np.append(blocks[:, 0, 0], blocks[:, 1, 1]), rel=1e-6)
-        assert running.figures.cov_en == approx(blocks[:, 0, 1], rel=1e-5, abs=1e-12)
-        assert 1 - running.figures.leverage[rows] == approx(result.reliability.redundancy[linear.rows[rows]], abs=1e-6)
+    model = linear_model(preanalyse(network, Settings(free=True)).solution, Log())
+    sequential = SequentialCovariance(model, np.ones(len(o), bool), with_leverage=True)
+    sets = [np.flatnonzero(o.set[model.rows] == station) for station in (4, 5)]
+    removals = [(sets[0], REMOVE), (sets[1][:2], REMOVE), (sets[1][2:], REMOVE)]
+    for rows, sign in (*removals, (sets[0][:1], ADD), (sets[0][1:4], ADD)):
+        sequential.commit(sequential.trial(rows, sign))
+        result = preanalyse(network.without(model.rows[~sequential.used]), Settings(free=True))
+        blocks, rows = result.covariances[model.horizontal], sequential.used & ~network.observations.held[model.rows]
+        assert sequential.precision.variance == approx(np.append(blocks[:, 0, 0], blocks[:, 1, 1]), rel=1e-6)
+        assert sequential.precision.cov_en == approx(blocks[:, 0, 1], rel=1e-5, abs=1e-12)
+        assert 1 - sequential.precision.leverage[rows] == approx(
+            result.reliability.redundancy[model.rows[rows]], abs=1e-6
+        )
 
 
 def test_a_set_that_is_begun_from_nothing_keeps_the_figures_exact():
     """A huge variance for the missing orientation would leave errors of 1e-7, which are enough to steer the search."""
     network = large_problem(12, 110).network
-    linear = linear_model(preanalyse(network).solution, Log())
-    (rows,) = np.nonzero(network.observations.set[linear.rows] == 5)
-    used = np.ones(linear.rows.size, bool)
-    wanted = Running(linear, used, True, 0.0).figures
+    model = linear_model(preanalyse(network).solution, Log())
+    (rows,) = np.nonzero(network.observations.set[model.rows] == 5)
+    used = np.ones(model.rows.size, bool)
+    wanted = SequentialCovariance(model, used, with_leverage=True, unused_weight=0.0).precision
     used[rows] = False
-    running = Running(linear, used, True, 0.0)
-    before = running.figures.variance
-    running.commit(running.trial(rows[:1], 1))
-    assert running.figures.variance == approx(before, rel=1e-11, abs=0)
-    running.commit(running.trial(rows[1:], 1))
-    assert running.figures.variance == approx(wanted.variance, rel=1e-11, abs=0)
-    assert running.figures.leverage == approx(wanted.leverage, abs=1e-11)
+    sequential = SequentialCovariance(model, used, with_leverage=True, unused_weight=0.0)
+    before = sequential.precision.variance
+    sequential.commit(sequential.trial(rows[:1], ADD))
+    assert sequential.precision.variance == approx(before, rel=1e-11, abs=0)
+    sequential.commit(sequential.trial(rows[1:], ADD))
+    assert sequential.precision.variance == approx(wanted.variance, rel=1e-11, abs=0)
+    assert sequential.precision.leverage == approx(wanted.leverage, abs=1e-11)
 
 
 def test_each_step_has_the_figure_of_its_own_pre_analysis():
@@ -117,7 +120,7 @@ def test_each_step_has_the_figure_of_its_own_pre_analysis():
     assert found.met and np.isnan(found.course[0, 0]) and np.isfinite(found.course[-3:, 0]).all()
     for step, (major, _) in enumerate(found.course):
         used = np.isin(np.arange(70), found.rows[found.step <= step])
-        wanted = dense_figures(candidates, used[None])[0][0]
+        wanted = dense_quality(candidates, used[None])[0][0]
         assert np.isnan(major) if wanted > 1 else major == approx(wanted, rel=1e-5)
 
 
@@ -128,7 +131,7 @@ def test_from_nothing_to_a_plan_with_nothing_to_spare(types, least):
     found = plan(candidates, target / MM, setup_cost=3, redundancy=least)
     used = np.tile(used_by(found), (found.rows.size + 1, 1))
     used[np.arange(found.rows.size) + 1, found.rows] = False
-    major, redundancy = dense_figures(candidates, used)
+    major, redundancy = dense_quality(candidates, used)
     good = (major <= target * (1 + 1e-6)) & (redundancy >= least - 1e-6)
     assert found.met and good[0] and not good[1:].any()
     assert found.setups.size < 30
@@ -150,7 +153,7 @@ def test_a_free_network_keeps_its_scale():
 
 
 @pytest.mark.parametrize("purchase", [Purchase.SIGHT, Purchase.SETUP])
-def test_sights_and_set_ups_can_be_bought_whole(purchase):
+def test_sights_and_set_ups_can_be_chosen_whole(purchase):
     candidates = large_problem(9, 60)
     o, used = candidates.network.observations, used_by(plan(candidates, 4, purchase=purchase))
     unit = o.at * 9 + (o.to if purchase == Purchase.SIGHT else 0)
@@ -166,7 +169,7 @@ def test_a_levelling_network_takes_the_target_for_its_heights():
     assert np.isnan(plan(candidates, 2).max_major)
 
 
-def test_heights_beside_the_plan():
+def test_a_target_for_heights_beside_that_for_positions():
     xyz = [(0, 0, 10), (300, 0, 12), (100, 200, 30), (250, 260, 5)]
     rows = [(k, a, b, 3) for a, b in itertools.permutations(range(4), 2) for k in ("direction", "slope", "zenith")]
     loose, tight = (plan(problem(xyz, [0, 1], rows), 6, height=height) for height in (None, 2.2 * MM))
@@ -228,7 +231,7 @@ def sights(candidates):
     return set(zip(o.at.tolist(), o.to.tolist()))
 
 
-def test_sights_in_range_less_the_base_design_and_unoccupied_stations():
+def test_sights_in_range_without_the_base_design_and_unoccupied_stations():
     network = problem([(0, 0), (100, 0), (100, 100), (500, 0)], [0], [("direction", 0, 1, 1)]).network
     candidates = not_from(in_range(network, [], 150, ["direction"], True, Log()), np.array([2]), Log())
     assert sights(candidates) == {(0, 2), (1, 0), (1, 2)}
@@ -260,7 +263,7 @@ def test_obstacles(obstacles, clear):
     assert sights(in_the_clear(candidates, obstacles, Log())) == {(1, 0)} | ({(0, 1)} if clear else set())
 
 
-def test_a_plan_that_misses_by_a_hair_is_mended():
+def test_a_plan_that_narrowly_misses_is_improved():
     """The very precise candidate keeps a trace of its weight in the updates, which is enough to tip them."""
     candidates = problem(SPUR[:3], [0, 1], [*BRACED[:2], ("azimuth", 0, 2, 0.01)], cost=np.array([1, 1, 9]))
     two = plan(candidates, 5)
