@@ -17,34 +17,45 @@ from .layers.sources import matching, require_source
 from .network import NetworkInput, read_network_input, read_observation_tables
 from .run import Run
 
+# The share of the progress bar that each stage takes. Reading the layers comes first.
+_LINKING = (0.15, 0.17)
+_APPROXIMATING = (0.17, 0.2)
+
 
 def read_design(run: Run, candidates: str = "") -> tuple[NetworkInput, list[Table]]:
-    """The network with a position for every station that values can place, and the tables that it was read from.
+    """Returns the network of a design, and the observation tables that it was read from. It takes 20 % of the progress.
 
-    The layer of the parameter `candidates`, if it has one, comes last. Beside candidates, an empty layer is no fault.
+    Stations that were not drawn get approximate coordinates from the rows that have values. `candidates` names a
+    parameter with one more observation layer, which comes last; the other layers may then be empty.
     """
-    bare = {**run.parameters, "OBSERVATIONS": None, "MORE_OBSERVATIONS": None, "CORRELATIONS": None}
-    given = read_network_input(replace(run, parameters=bare), design=True)
+    # The stations are read alone first, so that the tables can be chosen and kept here.
+    stations_only = {**run.parameters, "OBSERVATIONS": None, "MORE_OBSERVATIONS": None, "CORRELATIONS": None}
+    given = read_network_input(replace(run, parameters=stations_only), design=True)
     stations, frame = given.network.stations, given.network.frame
-    tables, correlations = read_observation_tables(run, crs_of(frame.crs))
+    crs = crs_of(frame.crs)
+    tables, correlations = read_observation_tables(run, crs)
     if candidates:
         tables = [table for table in tables if len(table)]
-        tables += [require_source(run, candidates, crs_of(frame.crs)).table] if run.given(candidates) else []
-    network = link_network(stations, frame, tables, correlations, given.reading, run.log.part(0.15, 0.17))
-    return replace(given, network=with_positions(network, given.settings, run.log.part(0.17, 0.2))), tables
+        if run.given(candidates):
+            tables.append(require_source(run, candidates, crs).table)
+    network = link_network(stations, frame, tables, correlations, given.reading, run.log.part(*_LINKING))
+    network = with_positions(network, given.settings, run.log.part(*_APPROXIMATING))
+    return replace(given, network=network), tables
 
 
 def unoccupied_parameters(label: str, help: str) -> list[p.Parameter]:
+    """Returns the parameters UNOCCUPIED and UNOCCUPIED_WHERE, which list stations by name and by expression."""
     where = QgsProcessingParameterExpression(
-        "UNOCCUPIED_WHERE", p.tr(f"{label}, by expression"), None, "STATIONS", True
+        "UNOCCUPIED_WHERE", p.tr(f"{label}, by expression"), parentLayerParameterName="STATIONS", optional=True
     )
     return [
-        p.text("UNOCCUPIED", label, f"Names, parted by commas. {help}"),
-        *p.advanced(p.with_help(where, "An expression that picks more of them, such as \"code\" = 'spire'.")),
+        p.text("UNOCCUPIED", label, f"Comma-separated names. {help}"),
+        *p.advanced(p.with_help(where, "An expression that selects more of them, such as \"code\" = 'spire'.")),
     ]
 
 
 def read_unoccupied(run: Run, given: NetworkInput) -> np.ndarray:
+    """Returns the sorted indices of the stations that UNOCCUPIED or UNOCCUPIED_WHERE selects."""
     stations = stations_named(given.network, run.text("UNOCCUPIED"), "unoccupied stations")
     if not run.given("UNOCCUPIED_WHERE"):
         return stations
@@ -54,6 +65,6 @@ def read_unoccupied(run: Run, given: NetworkInput) -> np.ndarray:
 
 
 def warn_of_output_units(run: Run, name: str) -> None:
-    """For an output with observed values, which the user may well read again with the same settings."""
+    """Warns that an output with observed values cannot be read again with the packed angle unit of this run."""
     if run.outputs.wanted(name) and run.choice("ANGLE_UNIT") == AngleUnit.PACKED:
         run.log.warn(f"The angles in the output {name} are decimal degrees, not packed. Read it with the unit Degrees.")

@@ -19,7 +19,8 @@ from ...engine.errors import InputError
 from ...engine.network.units import MM, Units
 from ...engine.network.values import parse_angle
 from ...engine.network.weights import Instrument
-from ...engine.report.generated import generated_report, headline, observations_sheet, stations_sheet
+from ...engine.outputs.generated import generated_values, headline, observations_sheet, stations_sheet
+from ...engine.report.generated import generated_report
 from .. import parameters as p
 from ..base import Algorithm
 from ..layers import styles
@@ -27,23 +28,28 @@ from ..layers.features import LINES, POINTS, wkt_of
 from ..network import read_units, unit_parameters
 from ..run import Run
 
-_SMALL = "arc seconds, or milligon with gon"
-_TEXT_FIELDS: dict[str, Any] = {"back": str, "set": str}
+_SMALL_ANGLE_UNIT = "arc seconds, or in milligon if the angle unit is gon"
+# The share of the progress bar that each stage takes.
+_ANALYSIS = (0.05, 0.7)
+_WRITING_OBSERVATIONS = (0.7, 0.9)
+_WRITING_STATIONS = (0.9, 0.95)
 
 
 class GenerateNetwork(Algorithm):
+    """A standard scheme as a layer of stations and a layer of planned observations."""
+
     TITLE = "Generate network"
     HELP = """
         Draws a standard chain, central system, traverse or grid, as layers that are ready for a pre-analysis.
 
-        The start always has the least control that holds the network. The report plots the errors along and across
-        it, and sets the published closed formulas beside them where one applies.
+        The start always has the minimum of control that defines the datum. The report plots the longitudinal and
+        transverse errors, and compares them with a published closed formula where one applies.
 
         Move the stations to suit the ground, then run the pre-analysis, the simulation or the planning on the layers.
     """
     EXAMPLE = (
         "a paired-link chain of 8 squares of 2000 m, with points at the end and directions of 5″, has its weakest "
-        "stations in the middle, at 335 mm."
+        "stations in the middle, with a major semi-axis of 335 mm."
     )
     TAGS = "design, chain, triangulation, trilateration, traverse, central system, grid, paired links, scheme"
 
@@ -68,7 +74,7 @@ class GenerateNetwork(Algorithm):
                 500,
                 0,
             ),
-            p.with_help(start, "The first station on the axis, or the centre. Empty: the coordinates 0, 0."),
+            p.with_help(start, "The first station on the axis, or the centre. If empty, it is at 0, 0."),
             p.number(
                 "BEARING",
                 "Bearing (° or gon)",
@@ -77,7 +83,7 @@ class GenerateNetwork(Algorithm):
                 -400,
                 400,
             ),
-            p.crs("CRS", "CRS", "Of the layers. Empty: that of the start point, which may be the project's."),
+            p.crs("CRS", "CRS", "Of the layers. If empty, that of the start point or of the project."),
             p.choice(
                 "END_CONTROL",
                 "End control",
@@ -86,12 +92,23 @@ class GenerateNetwork(Algorithm):
                 END_TITLES,
             ),
             *unit_parameters(),
-            p.number("SD_DIRECTION", "Direction sd (″ or mgon)", f"In {_SMALL}. An angle has √2 times as much.", 3, 0),
-            p.number("SD_DISTANCE", "Distance sd (mm)", "The constant part, in mm.", 2, 0),
-            p.number("PPM", "Distance sd (ppm)", "The part that grows with the distance, in mm per km.", 2, 0),
-            *p.advanced(*_variations()),
+            p.number(
+                "SD_DIRECTION",
+                "Direction std. dev. (″ or mgon)",
+                f"In {_SMALL_ANGLE_UNIT}. An angle has √2 times as much.",
+                3,
+                0,
+            ),
+            p.number("SD_DISTANCE", "Distance std. dev. (mm)", "The constant part, in mm.", 2, 0),
+            p.number("PPM", "Distance std. dev. (ppm)", "The part that grows with the distance, in mm per km.", 2, 0),
+            *p.advanced(*_advanced_parameters()),
             p.sink("STATIONS", "Stations", "Points with the fields name, role and occupied.", p.POINT),
-            p.sink("OBSERVATIONS", "Observations", "Lines without values. Sds are in mm and ″ or mgon.", p.LINE),
+            p.sink(
+                "OBSERVATIONS",
+                "Observations",
+                "Lines without values. Standard deviations are in mm and ″ or mgon.",
+                p.LINE,
+            ),
             p.report("Scheme report"),
             p.number_output("DOF", "Degrees of freedom"),
             p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),
@@ -102,50 +119,67 @@ class GenerateNetwork(Algorithm):
         try:
             bearing = parse_angle(run.number("BEARING"), units.angle)
         except ValueError as error:
-            raise InputError(f"BEARING {error}.") from None
-        crs, start = _start(run)
+            raise InputError(f"The bearing {error}.") from None
+        crs, start = _start_point(run)
         design = generate(_specification(run, units))
         network = place_on_map(design, start, bearing, wkt_of(crs), units, log)
-        study = study_design(design, log.part(0.05, 0.7))
+        study = study_design(design, log.part(*_ANALYSIS))
         log.info(headline(study))
 
-        sheet, part = observations_sheet(network, run.flag("WRITE_SD")), log.part(0.7, 0.9)
-        run.outputs.layer("OBSERVATIONS", sheet.columns, sheet.geometry, LINES, crs, _sights, "", _TEXT_FIELDS, part)
+        sheet = observations_sheet(network, with_sds=run.flag("WRITE_SD"))
+        stage = log.part(*_WRITING_OBSERVATIONS)
+        run.outputs.layer(
+            "OBSERVATIONS", sheet.columns, sheet.geometry, LINES, crs, _observations_style, types=sheet.types, log=stage
+        )
         sheet = stations_sheet(network)
-        run.outputs.layer("STATIONS", sheet.columns, sheet.geometry, POINTS, crs, _stations, log=log.part(0.9, 0.95))
+        stage = log.part(*_WRITING_STATIONS)
+        run.outputs.layer("STATIONS", sheet.columns, sheet.geometry, POINTS, crs, _stations_style, log=stage)
         run.outputs.file("REPORT", lambda: generated_report(study, bearing, units, log))
-        return {"DOF": int(study.variants[0].dof), "MAX_MAJOR": study.variants[0].max_major / MM}
+        return generated_values(study)
 
 
-def _variations() -> list[p.Parameter]:
+def _advanced_parameters() -> list[p.Parameter]:
     return [
         p.number(
             "WIDTH",
             "Width",
-            "Across rectangles, blocks and grid cells, in the length unit. Empty: the side; for rectangles, ⅔ of it.",
+            "Across rectangles, blocks and grid cells, in the length unit. If empty, it equals the side; for "
+            "rectangles it is ⅔ of the side.",
             None,
             0.001,
         ),
         p.integer(
-            "ROWS", "Rows of a grid", "The number of cells across. Empty: as many as along.", None, 1, MOST_FIGURES
+            "ROWS",
+            "Rows of a grid",
+            "The number of cells across. If empty, the same as the number along.",
+            None,
+            1,
+            MOST_FIGURES,
         ),
         p.choice(
             "ANGLES",
             "Angles are observed as",
-            "Most of the closed formulas are made for independent angles.",
+            "Most of the closed formulas assume independent angles.",
             ["Direction sets", "Independent angles"],
         ),
         p.flag("OCCUPY_ALL", "Occupy every station", "For a scheme that leaves some stations unoccupied."),
-        p.flag("ADD_DISTANCES", "Measure every sight's distance too", "For a scheme that has angles only."),
-        p.integer("AZIMUTH_SPACING", "Extra azimuth every", "So many figures; 0 for none.", 0, 0),
-        p.number("SD_AZIMUTH", "Extra azimuth sd (″ or mgon)", f"In {_SMALL}; 0 holds them exactly.", 0, 0),
-        p.integer("SIDE_SPACING", "Extra measured side every", "So many figures; 0 for none.", 0, 0),
-        p.number("SD_SIDE", "Extra side sd (mm)", "In mm; 0 holds them exactly.", 0, 0),
-        p.number("CENTRING", "Centring sd (mm)", "At each end of a sight, in mm.", 0, 0),
+        p.flag("ADD_DISTANCES", "Add a distance to every observed line", "For a scheme that has angles only."),
+        p.integer("AZIMUTH_SPACING", "Spacing of extra azimuths", "In figures; 0 for none.", 0, 0),
+        p.number(
+            "SD_AZIMUTH",
+            "Extra azimuth std. dev. (″ or mgon)",
+            f"In {_SMALL_ANGLE_UNIT}. With 0 they are held exactly.",
+            0,
+            0,
+        ),
+        p.integer("SIDE_SPACING", "Spacing of extra measured sides", "In figures; 0 for none.", 0, 0),
+        p.number("SD_SIDE", "Extra side std. dev. (mm)", "In mm. With 0 they are held exactly.", 0, 0),
+        p.number("CENTRING", "Centring std. dev. (mm)", "Of the instrument and of each target, in mm.", 0, 0),
         p.flag(
             "WRITE_SD",
-            "Write the sds",
-            "Later algorithms then give the errors of this report. Without, they use their own instrument parameters.",
+            "Write the standard deviations",
+            "Later algorithms then give the same errors as this report. If this is off, they use their own instrument "
+            "parameters.",
             True,
         ),
     ]
@@ -154,12 +188,12 @@ def _variations() -> list[p.Parameter]:
 def _specification(run: Run, units: Units) -> Specification:
     width = run.optional_number("WIDTH")
     return Specification(
-        Scheme(run.choice("SCHEME")),
-        run.integer("COUNT"),
-        run.number("SIDE") * units.length_size,
-        None if width is None else width * units.length_size,
-        run.integer("ROWS") if run.given("ROWS") else None,
-        EndControl(run.choice("END_CONTROL")),
+        scheme=Scheme(run.choice("SCHEME")),
+        count=run.integer("COUNT"),
+        side=run.number("SIDE") * units.length_size,
+        width=None if width is None else width * units.length_size,
+        rows=run.integer("ROWS") if run.given("ROWS") else None,
+        end=EndControl(run.choice("END_CONTROL")),
         independent_angles=run.choice("ANGLES") == 1,
         occupy_all=run.flag("OCCUPY_ALL"),
         add_distances=run.flag("ADD_DISTANCES"),
@@ -176,27 +210,31 @@ def _specification(run: Run, units: Units) -> Specification:
     )
 
 
-def _start(run: Run) -> tuple[QgsCoordinateReferenceSystem, tuple[float, float]]:
+def _start_point(run: Run) -> tuple[QgsCoordinateReferenceSystem, tuple[float, float]]:
+    """The CRS of the layers, and the start point in it."""
     crs = run.crs("CRS")
     if not run.given("START"):
         run.log.info("No start point was given, so the network starts at the coordinates 0, 0.")
         return crs, (0.0, 0.0)
-    own = run.algorithm.parameterAsPointCrs(run.parameters, "START", run.context)
+    point_crs = run.algorithm.parameterAsPointCrs(run.parameters, "START", run.context)
     if not crs.isValid():
-        crs = own
-    # QGIS turns a point that it cannot reproject into 0, 0 without a word. One without a CRS stays.
+        crs = point_crs
+    # The point is reprojected here, because QGIS silently gives 0, 0 where it fails. A point that names no CRS of its
+    # own, as "x,y [EPSG:…]" does, is not reprojected.
     given = run.parameters["START"]
-    stated = hasattr(given, "crs") or "[" in (given if isinstance(given, str) else run.text("START"))
+    names_its_crs = hasattr(given, "crs") or "[" in (given if isinstance(given, str) else run.text("START"))
     point = run.algorithm.parameterAsPoint(run.parameters, "START", run.context)
     try:
-        if stated and own.isValid():
-            point = QgsCoordinateTransform(own, crs, run.context.transformContext()).transform(point)
+        if names_its_crs and point_crs.isValid():
+            point = QgsCoordinateTransform(point_crs, crs, run.context.transformContext()).transform(point)
     except QgsCsException:
-        raise InputError(f"The start point has no place in {crs.description()}. Correct it, or the CRS.") from None
+        raise InputError(
+            f"The start point cannot be transformed to {crs.description()}. Correct the point or the CRS."
+        ) from None
     return crs, (point.x(), point.y())
 
 
-def _stations(layer: QgsVectorLayer) -> None:
+def _stations_style(layer: QgsVectorLayer) -> None:
     rules = [
         ("Fixed", '"role" = \'fixed\' AND "occupied"', styles.marker("triangle", styles.INK, 3.6)),
         ("Fixed, not occupied", '"role" = \'fixed\' AND NOT "occupied"', styles.marker("triangle", styles.AMBER, 3.6)),
@@ -207,7 +245,7 @@ def _stations(layer: QgsVectorLayer) -> None:
     styles.set_labels(layer, "name")
 
 
-def _sights(layer: QgsVectorLayer) -> None:
+def _observations_style(layer: QgsVectorLayer) -> None:
     rules = [
         ("Azimuth or held side", '"held" OR "type" = \'azimuth\'', styles.line(styles.GREEN, 0.7)),
         ("Distance", 'NOT "held" AND "type" = \'distance\'', styles.line(styles.BLUE)),

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from qgis.core import QgsProcessingOutputString
 
-from ...engine.design.unoccupied import Rates, compare_unoccupied
+from ...engine.design.unoccupied import Comparison, Rates, compare_unoccupied
 from ...engine.design.weakest import find_weakest, instrument_needed
+from ...engine.log import Log
 from ...engine.network.units import MM
+from ...engine.outputs import preanalysis as outputs
 from ...engine.pipeline import preanalyse
 from ...engine.report import preanalysis as report
 from .. import parameters as p
@@ -21,11 +22,18 @@ from ..network import network_parameters
 from ..results import precision_parameters, result_outputs, with_precision, write_results
 from ..run import Run
 
-_NEED_VALUES = ("SIGMA0", "TEST_PASSED", "OUTLIER_COUNT", "VERDICT")
+_ONLY_WITH_OBSERVED_VALUES = ("SIGMA0", "TEST_PASSED", "OUTLIER_COUNT", "VERDICT")
 _RATE = "in money, hours or any one unit. Only for the comparison with stations left unoccupied."
+# The share of the progress bar that each stage takes. Reading comes first.
+_SOLVING = (0.2, 0.55)
+_WEAKEST = (0.55, 0.65)
+_INSTRUMENT = (0.65, 0.7)
+_WRITING = (0.7, 1)
 
 
 class Preanalysis(Algorithm):
+    """The pre-analysis, optionally with a target precision or with stations left unoccupied."""
+
     TITLE = "Pre-analyse a design"
     HELP = """
         Shows how precise and how well checked a network will be, before anything is observed.
@@ -34,12 +42,12 @@ class Preanalysis(Algorithm):
         redundancy number of each observation, and the weakest station, side and bearing. With a target, it says what
         instrument would just meet it.
 
-        Name some stations as unoccupied to see what leaving them out saves and what it gives up. The outputs then show
-        the reduced network, and the report compares it with the full one.
+        Name some stations as unoccupied to see how much work that saves, and how much precision it costs. The outputs
+        then show the reduced network, and the report compares it with the full one.
     """
     EXAMPLE = (
         "fixed stations A and B, a free station P, and lines of the type distance from A and from B to P, with a "
-        "target of 5 mm. P arrives with its ellipse."
+        "target of 5 mm. The output has the error ellipse of P."
     )
     TAGS = "design, pre-analysis, error ellipse, reliability, weakest side, unoccupied, cost"
 
@@ -49,7 +57,8 @@ class Preanalysis(Algorithm):
             p.number(
                 "TARGET",
                 "Target (mm)",
-                "The largest one-sigma major semi-axis that will do, in mm; in a levelling network, the height sd.",
+                "The largest acceptable one-sigma major semi-axis, in mm. In a levelling network it is the largest "
+                "acceptable standard deviation of a height.",
                 None,
                 0.001,
             ),
@@ -62,12 +71,12 @@ class Preanalysis(Algorithm):
                 p.flag(
                     "EXISTING",
                     "Unoccupied stations need not be built",
-                    "They are spires, masts or other structures that stand already.",
+                    "They are spires, masts or other structures that exist already.",
                     True,
                 ),
             ),
             *precision_parameters(variance=False),
-            *(output for output in result_outputs(design=True) if output.name() not in _NEED_VALUES),
+            *(output for output in result_outputs(design=True) if output.name() not in _ONLY_WITH_OBSERVED_VALUES),
             p.sink(
                 "COMPARISON",
                 "Reduced against full network",
@@ -79,45 +88,64 @@ class Preanalysis(Algorithm):
                 QgsProcessingOutputString(f"WEAKEST_{what.upper()}", p.tr(f"Weakest {what}"))
                 for what in ("station", "side", "bearing")
             ),
-            p.number_output("WEAKEST_RATIO", "Length over sd of the weakest side"),
-            p.number_output("MAX_SD_BEARING", "Sd of the weakest bearing (″ or mgon)"),
+            p.number_output("WEAKEST_RATIO", "Relative precision of the weakest side (the N of 1 : N)"),
+            p.number_output("MAX_SD_BEARING", "Std. dev. of the weakest bearing (″ or mgon)"),
             p.flag_output("TARGET_MET", "Target met"),
-            p.number_output("SD_FACTOR", "Factor on all sds that just meets the target"),
-            p.number_output("SD_RATIO", "Largest sd ratio, reduced over full"),
+            p.number_output("SD_FACTOR", "Factor on all std. dev. that just meets the target"),
+            p.number_output("SD_RATIO", "Largest std. dev. ratio, reduced / full"),
             p.number_output("COST_FULL", "Cost of the full network"),
             p.number_output("COST_REDUCED", "Cost of the reduced network"),
         ]
 
     def execute(self, run: Run) -> dict[str, Any]:
+        log = run.log
         given, _ = read_design(run)
-        settings, log, unoccupied = with_precision(run, given.settings), run.log, read_unoccupied(run, given)
-        comparison, need, target = None, None, run.optional_number("TARGET")
+        settings = with_precision(run, given.settings)
+        unoccupied = read_unoccupied(run, given)
         if unoccupied.size:
-            point, setup, observation = (run.number(f"{name}_COST") for name in ("POINT", "SETUP", "OBSERVATION"))
-            rates = Rates(point, setup, observation, run.number("TRANSPORT") / 100, run.flag("EXISTING"))
-            comparison = compare_unoccupied(given.network, settings, unoccupied, rates, log.part(0.2, 0.55))
-        result = comparison.reduced.result if comparison else preanalyse(given.network, settings, log.part(0.2, 0.55))
+            comparison = compare_unoccupied(given.network, settings, unoccupied, _rates(run), log.part(*_SOLVING))
+            result = comparison.reduced.result
+        else:
+            comparison = None
+            result = preanalyse(given.network, settings, log.part(*_SOLVING))
         solution = result.solution
-        weakest = find_weakest(solution, log.part(0.55, 0.65))
-        sections = [report.weakest_section(solution, weakest)]
-        for label, text in report.weakest_facts(solution, weakest):
+
+        weakest = find_weakest(solution, log.part(*_WEAKEST))
+        for label, text in outputs.weakest_facts(solution, weakest):
             run.feedback.pushInfo(f"{label}: {text}.")
-        if target is not None:
-            need = instrument_needed(solution, target * MM, log.part(0.65, 0.7))
+        sections = [report.weakest_section(solution, weakest)]
+        need = None
+        if (target := run.optional_number("TARGET")) is not None:
+            need = instrument_needed(solution, target * MM, log.part(*_INSTRUMENT))
+            run.tell(bool(need.met), outputs.need_sentences(need))
             sections.insert(0, report.need_section(solution, need))
-            run.tell(bool(need.met), report.need_sentences(need))
         if comparison:
             sections.append(report.comparison_section(comparison))
-        sheet, crs = report.comparison_sheet(comparison), crs_of(solution.network.frame.crs)
-        style, part = comparison_style, log.part(0.7, 0.7)
-        run.outputs.layer("COMPARISON", sheet.columns, sheet.geometry, POINTS, crs, style, log=part)
-        if not comparison:
-            run.outputs.keep_out_of_project("COMPARISON")
-        values = write_results(run, result, given.stations, log.part(0.7, 1), extra=sections)
+
+        writing = log.part(*_WRITING)
+        _write_comparison(run, comparison, solution.network.frame.crs, writing.part(0, 0))
+        values = write_results(run, result, given.stations, writing, extra=sections)
         return {
-            **{name: value for name, value in values.items() if name not in _NEED_VALUES},
-            **report.weakest_values(solution, weakest),
-            **report.comparison_values(comparison),
-            "TARGET_MET": need.met if need else None,
-            "SD_FACTOR": need.factor if need and math.isfinite(need.factor) else None,
+            **{name: value for name, value in values.items() if name not in _ONLY_WITH_OBSERVED_VALUES},
+            **outputs.weakest_values(solution, weakest),
+            **outputs.comparison_values(comparison),
+            **outputs.need_values(need),
         }
+
+
+def _rates(run: Run) -> Rates:
+    return Rates(
+        point=run.number("POINT_COST"),
+        setup=run.number("SETUP_COST"),
+        observation=run.number("OBSERVATION_COST"),
+        transport=run.number("TRANSPORT") / 100,
+        existing=run.flag("EXISTING"),
+    )
+
+
+def _write_comparison(run: Run, comparison: Comparison | None, crs: str, log: Log) -> None:
+    """Without a comparison the layer is empty, and is not loaded into the project."""
+    sheet = outputs.comparison_sheet(comparison)
+    run.outputs.layer("COMPARISON", sheet.columns, sheet.geometry, POINTS, crs_of(crs), comparison_style, log=log)
+    if not comparison:
+        run.outputs.keep_out_of_project("COMPARISON")

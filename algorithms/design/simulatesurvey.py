@@ -7,7 +7,8 @@ from typing import Any
 
 from ...engine.design.fieldwork import set_names
 from ...engine.design.simulation import simulate
-from ...engine.report import simulation as report
+from ...engine.outputs.simulation import errors_sheet, simulated_sheet, simulation_sentences, simulation_values
+from ...engine.report.simulation import simulation_report
 from .. import parameters as p
 from ..base import Algorithm
 from ..designs import read_design, warn_of_output_units
@@ -17,20 +18,26 @@ from ..layers.styles import observations_style
 from ..network import network_parameters
 from ..run import Run
 
+# The share of the progress bar that each stage takes. Reading comes first.
+_SIMULATING = (0.2, 0.9)
+_WRITING = (0.9, 1)
+
 
 class SimulateSurvey(Algorithm):
+    """A Monte Carlo simulation of a design."""
+
     TITLE = "Simulate a survey"
     HELP = """
         Makes observations with random errors from a design, and compares the errors they lead to with those predicted.
 
-        The drawn positions are the truth. Each run adds Gaussian errors with the observations' sds and correlations to
-        what an instrument on the ground would read, and is adjusted in full. The first run arrives as a layer that
-        Adjust network reads. The same seed gives the same observations.
+        The drawn positions are the truth. Each run computes what an instrument on the ground would read, adds Gaussian
+        errors with the observations' standard deviations and correlations, and is adjusted in full. The first run is
+        written as a layer that Adjust network can read. The same seed gives the same observations.
 
-        One run proves nothing about a design. Over many, the errors should match the pre-analysis; where they do not,
-        the geometry is too weak for it.
+        One run proves nothing about a design. Over many runs, the errors should match the pre-analysis. If they do not,
+        the geometry is so weak that the pre-analysis is unreliable.
     """
-    EXAMPLE = "a planned network with 500 runs. The report says within how many millimetres 95 % of the surveys stay."
+    EXAMPLE = "a planned network with 500 runs. The report gives the error that 95 % of the surveys do not exceed."
     TAGS = "design, simulation, monte carlo, random, noise, test data"
 
     def declare(self) -> list[Any]:
@@ -41,10 +48,10 @@ class SimulateSurvey(Algorithm):
                 p.integer("SEED", "Seed", "Any whole number. Another seed gives other errors.", 1, 0),
                 p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses, in per cent.", 95, 1, 99.999),
             ),
-            p.sink("OUTPUT", "Simulated observations", "Those of the first run, with their sds.", p.LINE),
-            p.sink("ERRORS", "Simulated errors", "Each station's predicted sds and empirical errors, in mm.", p.POINT),
+            p.sink("OUTPUT", "Simulated observations", "Those of the first run, with their std. dev.", p.LINE),
+            p.sink("ERRORS", "Simulated errors", "Each station's predicted and empirical errors, in mm.", p.POINT),
             p.report("Simulation report"),
-            p.number_output("SD_RATIO", "Empirical over predicted sd"),
+            p.number_output("SD_RATIO", "Std. dev. ratio, empirical / predicted"),
             p.number_output("COVERAGE", "Positions within their ellipses (%)"),
             p.number_output("MEAN_SIGMA0", "Root mean square of sigma0"),
             p.flag_output("AGREES", "The errors are those predicted"),
@@ -55,14 +62,14 @@ class SimulateSurvey(Algorithm):
         given, tables = read_design(run)
         network, log = given.network, run.log
         settings = replace(given.settings, confidence=run.number("CONFIDENCE") / 100)
-        simulation = simulate(network, settings, run.integer("SEED"), run.integer("RUNS"), log.part(0.2, 0.9))
-        run.tell(simulation.agrees, report.simulation_sentences(simulation))
+        simulation = simulate(network, settings, run.integer("SEED"), run.integer("RUNS"), log.part(*_SIMULATING))
+        run.tell(simulation.agrees, simulation_sentences(simulation))
         warn_of_output_units(run, "OUTPUT")
+        crs = crs_of(network.frame.crs)
         for name, sheet, kind, style in (
-            ("OUTPUT", report.simulated_sheet(simulation, set_names(network, tables)), LINES, observations_style),
-            ("ERRORS", report.errors_sheet(simulation), POINTS, errors_style),
+            ("OUTPUT", simulated_sheet(simulation, set_names(network, tables)), LINES, observations_style),
+            ("ERRORS", errors_sheet(simulation), POINTS, errors_style),
         ):
-            crs = crs_of(network.frame.crs)
-            run.outputs.layer(name, sheet.columns, sheet.geometry, kind, crs, style, log=log.part(0.9, 1))
-        run.outputs.file("REPORT", lambda: report.simulation_report(simulation, log))
-        return report.simulation_values(simulation)
+            run.outputs.layer(name, sheet.columns, sheet.geometry, kind, crs, style, log=log.part(*_WRITING))
+        run.outputs.file("REPORT", lambda: simulation_report(simulation, log))
+        return simulation_values(simulation)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..adjustment.control import prepare
+from ..adjustment.control import control_rows, prepare
 from ..adjustment.settings import Settings
 from ..adjustment.unknowns import extra_names
 from ..approximate.start import approximate_coordinates, known_coordinates
@@ -22,48 +23,62 @@ from ..reading.cells import Cells
 
 
 def needs_setup(kinds: np.ndarray) -> np.ndarray:
-    """The types that are measured with an instrument over the `from` station, along a line of sight."""
+    """Returns whether each of these types is measured with an instrument set up over the `from` station."""
     return is_kind(kinds, "direction", "angle", "azimuth", "true_azimuth", "distance", "slope", "zenith")
 
 
 def occupied(network: Network) -> np.ndarray:
-    """The stations that have a set-up. A held row is a condition, and nobody observes it."""
+    """Returns whether each station has a set-up. A held row is a constraint, and nobody observes it."""
     o = network.observations
     return np.bincount(o.at[o.enabled & ~o.held & needs_setup(o.kind)], minlength=len(network.stations)) > 0
 
 
+def measured_rows(network: Network) -> np.ndarray:
+    """Returns whether each row is measured in the field: enabled, and neither held nor weighted control."""
+    o = network.observations
+    return o.enabled & ~o.held & ~control_rows(network)
+
+
 def with_positions(network: Network, settings: Settings, log: Log) -> Network:
-    """Stations that were not drawn, placed by the rows that have values: a survey that is to be strengthened."""
-    o, xyz = network.observations, network.stations.xyz
-    observed = network.without(np.isnan(o.value))
+    """Returns the network with approximate coordinates for the stations that were not drawn.
+
+    They are computed from the rows that have values, as in a survey that is to be strengthened.
+    """
+    xyz = network.stations.xyz
+    observed = network.without(np.isnan(network.observations.value))
     if not (involved(observed) & np.isnan(xyz)).any():
         return network
-    # Roles follow from what was drawn: a station with no position is no control in plan, and no datum station.
-    settled = prepare(network, settings.free, log)
-    # Values that do not place a station are no fault here: the pre-analysis asks for what is still missing.
+    # Roles follow from what was drawn: a station without a position is neither horizontal control nor datum.
+    prepared = prepare(network, settings.free, log)
+    # It is no error here if the values do not give every position: the pre-analysis asks for what is missing.
     try:
         found = approximate_coordinates(prepare(observed, settings.free, log.quiet()), log, settings.reduction)
     except AmbiguityError:
         raise
     except NetworkError:
         found = known_coordinates(observed, log, settings.reduction)
-    stations = replace(settled.stations, xyz=np.where(np.isnan(xyz), found, xyz))
-    return replace(network, stations=stations, implied_datum=settled.implied_datum)
+    stations = replace(prepared.stations, xyz=np.where(np.isnan(xyz), found, xyz))
+    return replace(network, stations=stations, implied_datum=prepared.implied_datum)
 
 
 def stations_named(network: Network, text: str, what: str) -> np.ndarray:
-    """The stations in a list that is parted by commas, semicolons or lines, or else by blanks."""
-    index, found = network.stations.index(), []
-    for part in [text.strip()] if text.strip() in index else text.replace(";", ",").replace("\n", ",").split(","):
-        found += [part.strip()] if part.strip() in index else part.split()
-    unknown = [name for name in found if name not in index]
+    """Returns the sorted indices of the stations that a text lists. `what` names the list in an error message.
+
+    Names are separated by commas, semicolons, line breaks or blanks, unless such a character is part of a name.
+    """
+    index = network.stations.index()
+    parts = [text] if text.strip() in index else re.split("[,;\n]", text)
+    names = []
+    for part in map(str.strip, parts):
+        names += [part] if part in index else part.split()
+    unknown = [name for name in names if name not in index]
     if unknown:
         raise InputError(f"The {what} include {listing(unknown)}, but no station has such a name. Correct the list.")
-    return np.unique(np.array([index[name] for name in found], int))
+    return np.unique(np.array([index[name] for name in names], int))
 
 
 def set_names(network: Network, tables: Sequence[Table]) -> np.ndarray:
-    """What each observation has in its `set` field. `tables` are those that the network was read from."""
+    """Returns the text in each observation's field `set`. `tables` are those that the network was read from."""
     o = network.observations
     names = np.full(len(o), "", object)
     for source, table in enumerate(tables):
@@ -75,27 +90,35 @@ def set_names(network: Network, tables: Sequence[Table]) -> np.ndarray:
 
 
 def distinct_set_names(network: Network, names: np.ndarray) -> np.ndarray:
-    """The same names, numbered where two sets of one station have the same, so that one layer can hold them all."""
+    """Returns each observation's set name, changed so that one layer can hold all the sets.
+
+    Where two sets of one station have the same name, the later one gets the first free suffix of #2, #3 and so on.
+    """
     o = network.observations
-    rows = np.flatnonzero(o.set >= 0)
-    taken = set(zip(o.at[rows].tolist(), names[rows].tolist()))
-    given: set[tuple[int, str]] = set()
-    renamed = {}
-    for i in rows[np.sort(np.unique(o.set[rows], return_index=True)[1])].tolist():
-        at, name, number = int(o.at[i]), names[i], 1
-        while (at, name) in (given if number == 1 else taken):
-            number += 1
-            name = f"{names[i]}#{number}"
-        given.add((at, name))
-        taken.add((at, name))
-        renamed[int(o.set[i])] = name
-    result = names.copy()
-    result[rows] = [renamed[number] for number in o.set[rows].tolist()]
-    return result
+    directions = np.flatnonzero(o.set >= 0)
+    _, first_of_set = np.unique(o.set[directions], return_index=True)
+    original = set(zip(o.at[directions].tolist(), names[directions].tolist()))
+    assigned: set[tuple[int, str]] = set()
+    name_of_set = {}
+    for i in directions[np.sort(first_of_set)].tolist():
+        at = int(o.at[i])
+        name = names[i]
+        suffix = 1
+        while (at, name) in assigned or (suffix > 1 and (at, name) in original):
+            suffix += 1
+            name = f"{names[i]}#{suffix}"
+        assigned.add((at, name))
+        name_of_set[int(o.set[i])] = name
+    distinct = names.copy()
+    distinct[directions] = [name_of_set[number] for number in o.set[directions].tolist()]
+    return distinct
 
 
 def observation_columns(network: Network, rows: np.ndarray, sd: np.ndarray, sets: np.ndarray) -> dict[str, np.ndarray]:
-    """These rows as the fields of an observation layer, in the user's units. `sd` and `sets` are of all rows."""
+    """Returns these rows as the fields of an observation layer, in the user's units.
+
+    `sd`, in metres and radians, and the names `sets` are given for all rows of the network.
+    """
     o, units = network.observations, network.units
     name = np.array([*network.stations.name, None], object)
     raised = np.array([kind.raised for kind in KINDS])[o.kind[rows]]

@@ -12,28 +12,31 @@ from ..log import Log
 from ..network.model import Frame, make_stations
 from ..network.units import Units
 
-TOLERATED_DISTORTION = 0.01
+TOLERATED_DISTORTION = 0.01  # grids made for surveying stay far below this; Web Mercator mostly does not
 
 
 def frame_at(crs: str, points: np.ndarray, names: Sequence[str], units: Units, log: Log) -> Frame:
-    """The frame for these (n, 2) points of `crs`, which messages call by `names`."""
-    own = log.quiet()
-    frame = make_frame(crs, make_stations(names, points), units, own)
-    for warning in own.warnings:
+    """Returns the frame for these (n, 2) points of `crs`, which messages call by `names`. Only warnings are logged."""
+    quiet = log.quiet()
+    frame = make_frame(crs, make_stations(names, points), units, quiet)
+    for warning in quiet.warnings:
         log.warn(warning)
     return frame
 
 
-def ground_stretch(frame: Frame, plan: np.ndarray, log: Log) -> np.ndarray:
-    """(n, 2, 2) grid steps to ground steps at these places: the identity, unless the grid is as far off as Mercator."""
-    stretch = np.tile(np.eye(2), (len(plan), 1, 1))
-    if frame.grid and len(plan):
-        true = ground_at(frame, plan).stretch
-        distorted = np.abs(true - stretch).max(axis=(1, 2)) > TOLERATED_DISTORTION
+def ground_stretch(frame: Frame, xy: np.ndarray, log: Log) -> np.ndarray:
+    """Returns the matrices (n, 2, 2) that turn grid vectors into ground vectors at the engine's (n, 2) points `xy`.
+
+    Each is the identity, unless the grid distorts lengths there by more than `TOLERATED_DISTORTION`.
+    """
+    stretch = np.tile(np.eye(2), (len(xy), 1, 1))
+    if frame.grid and len(xy):
+        exact = ground_at(frame, xy).stretch
+        distorted = np.abs(exact - stretch).max(axis=(1, 2)) > TOLERATED_DISTORTION
         if distorted.any():
-            stretch[distorted] = true[distorted]
+            stretch[distorted] = exact[distorted]
             log.warn(
                 f"{frame.name} distorts lengths here by more than {100 * TOLERATED_DISTORTION:g} %, so lengths and "
-                "errors are those on the ground, not on the map. A local projected CRS suits a survey better."
+                "errors are those on the ground, not on the map. A local projected CRS is better for a survey."
             )
     return stretch

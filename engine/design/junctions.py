@@ -9,7 +9,6 @@ import numpy as np
 from ..adjustment.control import prepare
 from ..adjustment.estimator import evaluate
 from ..adjustment.settings import Settings
-from ..adjustment.solution import Solution
 from ..errors import InputError, NetworkError, counted, listing
 from ..log import Log
 from ..network.graph import components, pieces, touched
@@ -17,157 +16,126 @@ from ..network.kinds import is_kind
 from ..network.model import Network, Role
 from ..network.weights import Instrument
 from .junction_formulas import JunctionGraph, continued_fraction, kozlov, level_sums, successive
+from .junction_graph import junction_graph
 
 OPTIMISTIC = (
-    "The estimates are optimistic: they overstate a weight, and so understate an sd. Judge a design by the rigorous "
-    "weight alone."
+    "The estimates are optimistic: their weights are too large, and so their standard deviations too small. Judge a "
+    "design by the rigorous weight alone."
 )
-
-_Lines = tuple[np.ndarray, np.ndarray, np.ndarray]  # both ends and the weight
+# The progress after each stage; the successive approximation takes the rest.
+_RIGOROUS_DONE = 0.2
+_KOTOV_DONE = 0.95
 
 
 @dataclass(frozen=True)
 class JunctionWeights:
-    """One row a junction. Weights are in 1/m²."""
+    """The weights of junctions in 1/m². Every array but `unconnected` has one entry for each junction."""
 
     network: Network  # its levelling, as it was weighted
     graph: JunctionGraph
-    stations: np.ndarray
-    rigorous: np.ndarray
+    stations: np.ndarray  # the station of each junction
+    rigorous: np.ndarray  # 1 / the variance of its height by least squares
     kotov: np.ndarray
-    tighter: np.ndarray  # Kotov's, without the lines inside a level: still a bound, and never a looser one
+    tighter: np.ndarray  # Kotov's, without the lines inside a level: still an upper bound, and never a larger one
     kozlov: np.ndarray
     successive: np.ndarray
-    levels: np.ndarray
-    control_sum: np.ndarray
-    total: np.ndarray  # of all the lines of the junction's part, which the control sum must equal
+    levels: np.ndarray  # the number of levels, counted from this junction
+    control_sum: np.ndarray  # Kotov's check, which must equal `total`
+    total: np.ndarray  # the weight of all lines in the junction's part of the network
     unconnected: np.ndarray  # the stations of parts that have no control, and so no weights
 
 
 def junction_weights(network: Network, instrument: Instrument, log: Log, merge_chains: bool = True) -> JunctionWeights:
-    """Without `merge_chains` every new benchmark counts as a junction."""
-    levelling, unconnected = _levelling(network, log)
-    stations = levelling.stations
-    # The equations are linear, so neither the heights nor the observed values bear on a weight.
-    heights = np.column_stack([stations.xyz[:, :2], np.nan_to_num(stations.xyz[:, 2])])
-    solution = evaluate(levelling, Settings(instrument, a_priori=True), heights, log.part(0, 0.2))
-    graph, junctions = _graph(solution, merge_chains, log)
-    if (solution.weighting.block is not None) and junctions.size:
-        log.warn("Only the rigorous weights allow for the correlations, so the estimates may err either way.")
+    """Returns the rigorous and the estimated weight of each junction of the network's levelling.
 
-    estimates = np.zeros((4, junctions.size))
-    for i in range(junctions.size):
-        log.tick(0.2 + 0.75 * i / junctions.size)
-        sums = level_sums(graph, i)
-        fractions = (continued_fraction(sums.ties, lines) for lines in (sums.lines, sums.onward))
-        estimates[:, i] = (*fractions, sums.ties.size, sums.control_sum)
-    part = components(graph.a, graph.b, junctions.size)
-    total = np.bincount(part, graph.gathered(graph.weight, 0 * graph.weight))[part]
+    Without `merge_chains` every new benchmark counts as a junction.
+    """
+    levelling, unconnected = _levelling(network, log)
+    # The equations are linear, so neither the heights nor the observed values affect a weight.
+    xyz = np.column_stack([levelling.stations.xyz[:, :2], np.nan_to_num(levelling.stations.xyz[:, 2])])
+    solution = evaluate(levelling, Settings(instrument, a_priori=True), xyz, log.part(0, _RIGOROUS_DONE))
+    graph, stations = junction_graph(solution, merge_chains, log)
+    count = stations.size
+    if solution.weighting.block is not None and count:
+        log.warn("Only the rigorous weights include the correlations, so the estimates may be too large or too small.")
+
+    kotov, tighter, control_sum = np.zeros((3, count))
+    levels = np.zeros(count, int)
+    stage = log.part(_RIGOROUS_DONE, _KOTOV_DONE)
+    for junction in range(count):
+        stage.tick(junction / count)
+        sums = level_sums(graph, junction)
+        kotov[junction] = continued_fraction(sums.to_control, sums.lines)
+        tighter[junction] = continued_fraction(sums.to_control, sums.onward)
+        levels[junction] = sums.to_control.size
+        control_sum[junction] = sums.control_sum
 
     return JunctionWeights(
-        solution.network,
-        graph,
-        junctions,
-        1 / solution.point_covariances()[junctions, 2, 2],
-        estimates[0],
-        estimates[1],
-        kozlov(graph),
-        successive(graph, log.part(0.95, 1)),
-        estimates[2].astype(int),
-        estimates[3],
-        total,
-        unconnected,
+        network=solution.network,
+        graph=graph,
+        stations=stations,
+        rigorous=1 / solution.point_covariances()[stations, 2, 2],
+        kotov=kotov,
+        tighter=tighter,
+        kozlov=kozlov(graph),
+        successive=successive(graph, log.part(_KOTOV_DONE, 1)),
+        levels=levels,
+        control_sum=control_sum,
+        total=_weight_of_part(graph),
+        unconnected=unconnected,
     )
 
 
+def _weight_of_part(graph: JunctionGraph) -> np.ndarray:
+    """For each junction, the weight of all lines that can be reached from it without passing through control."""
+    part = components(graph.a, graph.b, graph.ties.size)
+    each_line_once = graph.gathered(at_a=graph.weight, at_b=np.zeros_like(graph.weight))
+    return np.bincount(part, each_line_once)[part]
+
+
 def _levelling(network: Network, log: Log) -> tuple[Network, np.ndarray]:
-    """The height differences that control reaches, prepared; and the stations that it does not reach."""
-    o, stations = network.observations, network.stations
+    """The prepared network of the height differences that are connected to control; and the stations that are not."""
+    o = network.observations
     rows = o.enabled & is_kind(o.kind, "dh", "height")
     if not (rows & (o.to >= 0)).any():
         raise InputError(
             f"There is no enabled height difference in {listing(network.sources) or 'the network'}. Junction weights "
             "are computed for levelling: give rows of the type dh."
         )
-    if (o.enabled & ~rows).any():
-        log.warn(f"Not levelling, and so left out: {counted(int((o.enabled & ~rows).sum()), 'observation')}.")
-    reached, piece = touched(network, rows), pieces(network, rows)
-    control = np.isin(stations.role_h, (Role.FIXED, Role.WEIGHTED)) | touched(network, rows & (o.to < 0))
-    if not (control & reached).any():
-        # A drawn design often has no heights at all.
-        control = reached & (stations.role == Role.FIXED) & np.isnan(stations.xyz[:, 2])
-        if control.any():
-            log.warn(f"Fixed but without a height, and taken as the benchmarks: {listing(network.names(control))}.")
-            xyz, role_h = stations.xyz.copy(), stations.role_h.copy()
-            xyz[control, 2], role_h[control] = 0.0, Role.FIXED
-            network = network.with_stations(xyz=xyz, role_h=role_h)
-    tied = np.isin(piece, piece[control & reached])
-    if not tied.any():
+    others = int((o.enabled & ~rows).sum())
+    if others:
+        log.warn(f"Not levelling, and so left out: {counted(others, 'observation')}.")
+
+    levelled = touched(network, rows)
+    has_observed_height = touched(network, rows & (o.to < 0))
+    benchmarks = levelled & (np.isin(network.stations.role_h, (Role.FIXED, Role.WEIGHTED)) | has_observed_height)
+    if not benchmarks.any():
+        network, benchmarks = _fixed_stations_as_benchmarks(network, levelled, log)
+    piece = pieces(network, rows)
+    connected = np.isin(piece, piece[benchmarks])
+    if not connected.any():
         raise NetworkError(
             "No benchmark of the levelling is fixed or weighted in height, so its junctions have no weights. Give one "
             "the role fixed."
         )
-    unconnected = np.flatnonzero(reached & ~tied)
+    unconnected = np.flatnonzero(levelled & ~connected)
     if unconnected.size:
-        log.warn(f"No line ties these to control, so they have no weights: {listing(network.names(unconnected))}.")
+        names = listing(network.names(unconnected))
+        log.warn(f"No line connects these benchmarks to control, so they have no weights: {names}.")
     levelling = network.with_observations(
-        enabled=rows & tied[o.at], value=np.full(len(o), np.nan), extras=np.zeros_like(o.extras)
+        enabled=rows & connected[o.at], value=np.full(len(o), np.nan), extras=np.zeros_like(o.extras)
     )
-    return prepare(levelling, False, log.quiet()), unconnected
+    return prepare(levelling, free=False, log=log.quiet()), unconnected
 
 
-def _graph(solution: Solution, merge_chains: bool, log: Log) -> tuple[JunctionGraph, np.ndarray]:
-    """The lines between junctions, and the station of each junction.
-
-    A weighted benchmark is an ordinary one with a tie of its own weight. Where it feeds one line it merges into that
-    line, which is Kotov's formula 7; where it feeds several it stays a junction, as formula 7 would lose the bound.
-    """
-    network, rows = solution.network, solution.rows
-    o, count = network.observations, len(network.stations)
-    a, b, held = o.at[rows], np.where(o.to[rows] < 0, count, o.to[rows]), o.held[rows]  # node `count` is the datum
-    # The ends of a held line are one point, known by the first of its stations.
-    group = components(a[held], b[held], count + 1)
-    point = np.unique(group, return_index=True)[1][group]
-    errorless = np.isin(point, point[np.append(network.stations.role_h == Role.FIXED, True)])
-    merged = np.flatnonzero((point != np.arange(count + 1))[:-1] & ~errorless[:-1])
-    if merged.size:
-        log.info(f"Each is one point with the other end of its held line: {listing(network.names(merged))}.")
-    lines = _in_parallel((point[a[~held]], point[b[~held]], solution.sd[rows[~held]] ** -2), count + 1)
-
-    degree = np.bincount(np.append(lines[0], lines[1]), minlength=count + 1) * ~errorless
-    if not degree.any():
-        raise NetworkError(
-            "Every benchmark of the levelling is fixed or held, so none has a weight. Free the new ones."
-        )
-    passing = (degree == 2) & merge_chains
-    if passing.any() and (degree[~passing] == 0).all():
-        log.warn("No benchmark has three lines, so the network has no junction. Every new benchmark is taken as one.")
-        passing[:] = False
-    if passing.any():
-        log.info(f"Merged into their lines: {counted(int(passing.sum()), 'intermediate benchmark')}.")
-        lines = _in_parallel(_in_series(lines, passing), count + 1)
-
-    junctions = np.flatnonzero((degree > 0) & ~passing)
-    number = np.full(count + 1, -1)
-    number[junctions] = np.arange(junctions.size)
-    a, b, weight = number[lines[0]], number[lines[1]], lines[2]
-    inner, tie = (a >= 0) & (b >= 0), (a >= 0) != (b >= 0)
-    ties = np.bincount(np.maximum(a, b)[tie], weight[tie], junctions.size)
-    return JunctionGraph(a[inner], b[inner], weight[inner], ties), junctions
-
-
-def _in_parallel(lines: _Lines, count: int) -> _Lines:
-    """Repeated lines added up. One that returns to its start says nothing of any junction."""
-    a, b, weight = (column[lines[0] != lines[1]] for column in lines)
-    pairs, which = np.unique(np.minimum(a, b).astype(np.int64) * count + np.maximum(a, b), return_inverse=True)
-    return pairs // count, pairs % count, np.bincount(which, weight, pairs.size)
-
-
-def _in_series(lines: _Lines, passing: np.ndarray) -> _Lines:
-    """Each chain through `passing` points as one line, whose variance is the sum of theirs."""
-    ends, line = np.append(lines[0], lines[1]), np.tile(np.arange(lines[2].size), 2)
-    through = passing[ends]
-    meeting = line[through][np.argsort(ends[through], kind="stable")].reshape(-1, 2)
-    chain = components(meeting[:, 0], meeting[:, 1], lines[2].size)
-    outer = ends[~through][np.argsort(chain[line[~through]], kind="stable")].reshape(-1, 2)
-    return outer[:, 0], outer[:, 1], 1 / np.bincount(chain, 1 / lines[2])
+def _fixed_stations_as_benchmarks(network: Network, levelled: np.ndarray, log: Log) -> tuple[Network, np.ndarray]:
+    """For a drawn design without heights: the network with its fixed stations fixed at height 0, and which they are."""
+    stations = network.stations
+    benchmarks = levelled & (stations.role == Role.FIXED) & np.isnan(stations.xyz[:, 2])
+    if benchmarks.any():
+        log.warn(f"Fixed but without a height, and taken as the benchmarks: {listing(network.names(benchmarks))}.")
+    xyz = stations.xyz.copy()
+    xyz[benchmarks, 2] = 0.0
+    role_h = stations.role_h.copy()
+    role_h[benchmarks] = Role.FIXED
+    return network.with_stations(xyz=xyz, role_h=role_h), benchmarks

@@ -10,10 +10,13 @@ from ..network.weights import Instrument
 
 MOST_FIGURES = 1000
 MOST_CELLS = 250_000
+_SHORTEST_SIDE = 0.1  # metres; beyond these limits the unit is probably wrong
+_LONGEST_SIDE = 100_000
+_RECTANGLE_ELONGATION = 1.5  # length over width, unless a width is given
 
 
 class Scheme(IntEnum):
-    """The order is that of the SCHEME parameter: append only."""
+    """The standard schemes, in the order of the parameter SCHEME: append only."""
 
     TRIANGULATION = 0
     TRIANGULATION_REDUCED = 1
@@ -64,12 +67,12 @@ PAIRED = (Scheme.SQUARES, Scheme.RECTANGLES, Scheme.RHOMBI)
 TRILATERATIONS = (Scheme.SINGLE_TRILATERATION, Scheme.TRIPLE_TRILATERATION)
 TRAVERSES = tuple(Scheme(code) for code in range(Scheme.STRAIGHT, Scheme.S_SHAPE + 1))
 ANGLES_ONLY = (*TRIANGULATIONS, *CENTRALS, *PAIRED)
-REDUCED = (Scheme.TRIANGULATION_REDUCED, Scheme.CENTRAL_REDUCED, *PAIRED, Scheme.LINEAR_ANGULAR)
-OBLONG = (Scheme.RECTANGLES, Scheme.BLOCKS, Scheme.GRID)
+WITH_UNOCCUPIED = (Scheme.TRIANGULATION_REDUCED, Scheme.CENTRAL_REDUCED, *PAIRED, Scheme.LINEAR_ANGULAR)
+WITH_WIDTH = (Scheme.RECTANGLES, Scheme.BLOCKS, Scheme.GRID)
 
 
 class EndControl(IntEnum):
-    """What is known at the far end. The start always has the least control that holds the network."""
+    """What is known at the far end. The start always has the minimal constraints."""
 
     NONE = 0
     BEARINGS = 1
@@ -79,10 +82,12 @@ class EndControl(IntEnum):
 
     @property
     def bearing(self) -> bool:
+        """Returns whether the bearing at the far end is known."""
         return self not in (EndControl.NONE, EndControl.POINTS)
 
     @property
     def point(self) -> bool:
+        """Returns whether the far end is fixed."""
         return self in (EndControl.POINTS, EndControl.BOTH)
 
 
@@ -91,7 +96,7 @@ END_TITLES = ("None", "Bearings", "Points", "Bearings and points", "Bearings and
 
 @dataclass(frozen=True)
 class Specification:
-    """Metres and radians."""
+    """The choices that define a generated design, in metres and radians."""
 
     scheme: Scheme
     count: int  # figures along the chain, triangles round a centre, or sides of a traverse
@@ -101,42 +106,45 @@ class Specification:
     end: EndControl = EndControl.NONE
     independent_angles: bool = False  # else one set of directions a station
     occupy_all: bool = False
-    add_distances: bool = False  # along every sight of a scheme that has angles only
+    add_distances: bool = False  # along every observed line of a scheme that has angles only
     azimuth_spacing: int = 0  # figures between extra azimuths; 0 for none
-    side_spacing: int = 0
-    sd_azimuth: float = 0.0  # of the extra ones; 0 holds them
-    sd_side: float = 0.0
+    side_spacing: int = 0  # the same for extra measured sides
+    sd_azimuth: float = 0.0  # of the extra azimuths; 0 makes them held, that is exact
+    sd_side: float = 0.0  # the same for the extra sides
     instrument: Instrument = Instrument()
 
     @property
     def breadth(self) -> float:
-        """The length of a cross side."""
-        if self.scheme not in OBLONG:
+        """Returns the length of a cross side in metres: the `width`, or its default."""
+        if self.scheme not in WITH_WIDTH:
             return self.side
-        return self.width or self.side / (1.5 if self.scheme == Scheme.RECTANGLES else 1.0)
+        return self.width or self.side / (_RECTANGLE_ELONGATION if self.scheme == Scheme.RECTANGLES else 1.0)
 
     @property
     def reduced(self) -> bool:
-        return self.scheme in REDUCED and not self.occupy_all
+        """Returns whether some stations are left unoccupied."""
+        return self.scheme in WITH_UNOCCUPIED and not self.occupy_all
 
     def check(self) -> None:
-        least = 3 if self.scheme in (*CENTRALS, Scheme.U_SHAPE, Scheme.S_SHAPE) else 2
-        if not least <= self.count <= MOST_FIGURES:
+        """Raises an InputError if the number of figures or a length is outside its limits."""
+        fewest = 3 if self.scheme in (*CENTRALS, Scheme.U_SHAPE, Scheme.S_SHAPE) else 2
+        if not fewest <= self.count <= MOST_FIGURES:
             raise InputError(
-                f"'{TITLES[self.scheme]}' needs {least} to {MOST_FIGURES} figures, not {self.count}. Change the number."
+                f"'{TITLES[self.scheme]}' needs {fewest} to {MOST_FIGURES} figures, not {self.count}. "
+                "Change the number of figures."
             )
-        if not all(0.1 <= length <= 100_000 for length in (self.side, self.breadth)):
+        if not all(_SHORTEST_SIDE <= length <= _LONGEST_SIDE for length in (self.side, self.breadth)):
             raise InputError("The side and the width must lie between 0.1 m and 100 km. Change them, or their unit.")
         if self.scheme == Scheme.GRID and not 0 < self.count * (self.rows or self.count) <= MOST_CELLS:
             raise InputError(f"A grid may have 1 to {MOST_CELLS:,} cells. Change the number of figures or of rows.")
 
     def ignored(self) -> list[str]:
-        """The choices made that this scheme has no use for."""
+        """Returns, in words, the choices that were made but do not apply to this scheme."""
         unused = {
-            "the width": self.width and self.scheme not in OBLONG,
+            "the width": self.width and self.scheme not in WITH_WIDTH,
             "the number of rows": self.rows and self.scheme != Scheme.GRID,
-            "occupying every station": self.occupy_all and self.scheme not in REDUCED,
+            "occupying every station": self.occupy_all and self.scheme not in WITH_UNOCCUPIED,
             "adding distances": self.add_distances and self.scheme not in ANGLES_ONLY,
             "independent angles": self.independent_angles and self.scheme in TRILATERATIONS,
         }
-        return [choice for choice, idle in unused.items() if idle]
+        return [choice for choice, is_unused in unused.items() if is_unused]

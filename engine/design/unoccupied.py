@@ -1,4 +1,4 @@
-"""What leaving stations unoccupied saves, and what it gives up (Litnarovich 2003)."""
+"""The cost saved, and the precision and redundancy lost, by leaving stations unoccupied (Litnarovich 2003)."""
 
 from __future__ import annotations
 
@@ -8,38 +8,45 @@ import numpy as np
 
 from ..adjustment.control import control_rows
 from ..adjustment.settings import Settings
+from ..adjustment.solution import Solution
 from ..errors import InputError, NetworkError, counted, listing
 from ..log import Log
 from ..network.model import Network, Role
 from ..pipeline import Result, preanalyse
-from .fieldwork import needs_setup, occupied
+from .fieldwork import measured_rows, needs_setup, occupied
 from .weakest import StationErrors, station_errors
+
+_NO_ERROR = 1e-9  # metres: a smaller standard deviation is zero but for rounding, and gives no ratio
 
 
 @dataclass(frozen=True)
 class Rates:
-    """In any one unit, such as money or hours."""
+    """Unit costs, in any one unit such as money or hours."""
 
     point: float = 0.0  # reconnaissance, mark and signal of one new station
     setup: float = 0.0
     observation: float = 0.0
-    transport: float = 0.0  # a share of all that
+    transport: float = 0.0  # a surcharge on all of those, as a fraction
     existing: bool = True  # an unoccupied station is a spire or a mast, and need not be built
 
 
 @dataclass(frozen=True)
 class Variant:
+    """The full or the reduced network: its pre-analysis, its field work and its cost."""
+
     result: Result
     errors: StationErrors
-    built: int
+    built: int  # the number of new stations that must be built
     setups: int
     observations: int
     cost: float
-    redundancy: np.ndarray  # of the observations that are made
+    redundancy: np.ndarray  # the redundancy numbers of those observations
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """A design as it is, and the same design with some stations unoccupied."""
+
     full: Variant
     reduced: Variant
     stations: np.ndarray  # those left unoccupied
@@ -47,50 +54,80 @@ class Comparison:
 
     @property
     def ratios(self) -> StationErrors:
-        """Each station's errors in the reduced network over those in the full one."""
+        """Returns each station's errors in the reduced network divided by those in the full one."""
         full = np.array(self.full.errors)
-        return StationErrors(*(np.array(self.reduced.errors) / np.where(full > 1e-9, full, np.nan)))
+        return StationErrors(*(np.array(self.reduced.errors) / np.where(full > _NO_ERROR, full, np.nan)))
 
 
 def compare_unoccupied(
     network: Network, settings: Settings, stations: np.ndarray, rates: Rates, log: Log
 ) -> Comparison:
-    """The design as it is, against the same without what is measured from these stations."""
+    """Returns the design as it is, beside the same design without what is measured from these stations."""
     full = preanalyse(network, settings, log.part(0, 0.5).quiet())
-    # The prepared network keeps the roles and the positions, so that both variants stand on one datum.
+    # The prepared network keeps the roles and the positions, so that both variants have the same datum.
     network = full.solution.network.with_stations(xyz=full.solution.xyz)
-    o, names = network.observations, listing(network.names(stations))
-    rows = o.enabled & ~o.held & needs_setup(o.kind) & np.isin(o.at, stations)
-    idle = np.setdiff1d(stations, o.at[rows])
-    if idle.size:
-        log.info(f"Not occupied in the full design either: {listing(network.names(idle))}.")
-    if not (o.enabled & ~rows & ~control_rows(network)).any():
-        raise InputError(f"With {names} unoccupied, no observation is left. Occupy some of them.")
-    log.info(f"Not made, with {names} unoccupied: {counted(int(rows.sum()), 'observation')}.")
+    names = listing(network.names(stations))
+    without_setups = _without_setups(network, stations, names, log)
     try:
-        reduced = preanalyse(network.without(rows), settings, log.part(0.5, 1))
+        reduced = preanalyse(without_setups, settings, log.part(0.5, 1))
     except NetworkError as error:
         raise NetworkError(f"With {names} unoccupied, the design fails. {error}", error.stations, error.rows) from None
-    lost = (full.solution.unknowns.coordinate >= 0) & (reduced.solution.unknowns.coordinate < 0)
-    if reduced.solution.defect > full.solution.defect:
+    _check_comparable(full.solution, reduced.solution, names, log)
+    no_stations = np.zeros(0, int)
+    return Comparison(
+        full=_variant(full, rates, not_built=no_stations),
+        reduced=_variant(reduced, rates, not_built=stations if rates.existing else no_stations),
+        stations=stations,
+        rates=rates,
+    )
+
+
+def _without_setups(network: Network, stations: np.ndarray, names: str, log: Log) -> Network:
+    """The network with the observations disabled that need an instrument on one of these stations."""
+    o = network.observations
+    dropped = o.enabled & ~o.held & needs_setup(o.kind) & np.isin(o.at, stations)
+    never_occupied = np.setdiff1d(stations, o.at[dropped])
+    if never_occupied.size:
+        log.info(f"Not occupied in the full design either: {listing(network.names(never_occupied))}.")
+    if not (o.enabled & ~dropped & ~control_rows(network)).any():
+        raise InputError(f"With {names} unoccupied, no observation is left. Occupy some of them.")
+    log.info(f"Left out, with {names} unoccupied: {counted(int(dropped.sum()), 'observation')}.")
+    return network.without(dropped)
+
+
+def _check_comparable(full: Solution, reduced: Solution, names: str, log: Log) -> None:
+    if reduced.defect > full.defect:
         raise NetworkError(
-            f"With {names} unoccupied, the network loses its scale or its orientation, so the two cannot be compared. "
-            "Measure a distance or an azimuth from a station that is occupied."
+            f"With {names} unoccupied, the network loses its scale or its orientation, so it cannot be compared with "
+            "the full one. Measure a distance or an azimuth from a station that is occupied."
         )
+    lost = ((full.unknowns.coordinate >= 0) & (reduced.unknowns.coordinate < 0)).any(axis=1)
     if lost.any():
-        gone = listing(network.names(lost.any(axis=1)))
-        log.warn(f"With {names} unoccupied, the position or height of {gone} is no longer determined.")
-    spared = stations if rates.existing else stations[:0]
-    return Comparison(_variant(full, stations[:0], rates), _variant(reduced, spared, rates), stations, rates)
+        stations = listing(full.network.names(lost))
+        log.warn(f"With {names} unoccupied, the position or height of {stations} is no longer determined.")
 
 
-def _variant(result: Result, not_built: np.ndarray, rates: Rates) -> Variant:
-    solution, network = result.solution, result.solution.network
-    made = network.observations.enabled & ~network.observations.held & ~control_rows(network)
-    reached = solution.unknowns.involved
-    role = np.where(reached[:, 0], network.stations.role, network.stations.role_h)
-    new = reached.any(axis=1) & np.isin(role, (Role.FREE, Role.DATUM))
-    new[not_built] = False
-    built, setups, count = int(new.sum()), int(occupied(network).sum()), int(made.sum())
-    cost = (built * rates.point + setups * rates.setup + count * rates.observation) * (1 + rates.transport)
-    return Variant(result, station_errors(solution), built, setups, count, cost, result.reliability.redundancy[made])
+def _variant(result: Result, rates: Rates, not_built: np.ndarray) -> Variant:
+    """cost = (built · point + setups · setup + observations · observation) (1 + transport).
+
+    The counts are those of the tables of Litnarovich (2003). His formulas (2.16.1) and (2.16.2) count differently.
+    """
+    solution = result.solution
+    network = solution.network
+    involved = solution.unknowns.involved
+    role = np.where(involved[:, 0], network.stations.role, network.stations.role_h)
+    to_build = involved.any(axis=1) & np.isin(role, (Role.FREE, Role.DATUM))
+    to_build[not_built] = False
+    measured = measured_rows(network)
+    built = int(to_build.sum())
+    setups = int(occupied(network).sum())
+    observations = int(measured.sum())
+    return Variant(
+        result=result,
+        errors=station_errors(solution),
+        built=built,
+        setups=setups,
+        observations=observations,
+        cost=(built * rates.point + setups * rates.setup + observations * rates.observation) * (1 + rates.transport),
+        redundancy=result.reliability.redundancy[measured],
+    )

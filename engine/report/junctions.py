@@ -1,4 +1,4 @@
-"""The layer and the report of junction weights."""
+"""The report of junction weights."""
 
 from __future__ import annotations
 
@@ -7,116 +7,98 @@ import numpy as np
 from .. import ties
 from ..design.junction_formulas import level_sums
 from ..design.junctions import OPTIMISTIC, JunctionWeights
-from ..errors import counted
-from ..geodesy.frames import to_layer
 from ..log import Log
 from ..network.units import MM
-from ..outputs.sheet import Sheet
+from ..outputs.junctions import headline, sd_in_mm
+from ..outputs.junctions import junctions_sheet as junctions_sheet  # released here
 from . import html
 from .html import Html, number
 
-_ESTIMATES = {"kotov": "Kotov", "tighter": "Kotov, tighter", "kozlov": "Kozlov", "successive": "Successive"}
-_MOST_WORKED, _MOST_LEVELS = 12, 40
-
-
-def junctions_sheet(result: JunctionWeights) -> Sheet:
-    """Weights in 1/mm² and sds in mm. Stations that no control reaches come last, with empty fields."""
-    stations = np.append(result.stations, result.unconnected)
-    weights = {name: getattr(result, name) * MM**2 for name in ("rigorous", "kotov", "kozlov", "successive", "tighter")}
-    values = {
-        **weights,
-        "sd": weights["rigorous"] ** -0.5,
-        "sd_kotov": weights["kotov"] ** -0.5,
-        "control": result.control_sum * MM**2,
-        "total": result.total * MM**2,
-    }
-    columns = {
-        "name": result.network.stations.name[stations],
-        **{name: np.append(column, np.full(result.unconnected.size, np.nan)) for name, column in values.items()},
-        "levels": [*result.levels.tolist(), *[None] * result.unconnected.size],
-    }
-    return Sheet(columns, to_layer(result.network.frame, result.network.stations.xyz[stations, :2]))
-
-
-def headline(result: JunctionWeights) -> str:
-    weakest = ties.first_smallest(result.rigorous)
-    return (
-        f"The weakest of {counted(result.stations.size, 'junction')} is "
-        f"{result.network.stations.name[result.stations[weakest]]}, with an sd of "
-        f"{number(result.rigorous[weakest] ** -0.5 / MM, 2)} mm; Kotov's estimate gives "
-        f"{number(result.kotov[weakest] ** -0.5 / MM, 2)} mm."
-    )
+_MOST_JUNCTIONS = 12  # whose level sums are shown
+_MOST_LEVELS = 40
 
 
 def junctions_report(result: JunctionWeights, log: Log) -> str:
-    order = ties.ascending(result.rigorous)
-    worked = [_worked(result, junction) for junction in order[:_MOST_WORKED].tolist()]
-    method = html.note(
-        "A junction is the first level, its neighbours the second, and so on. Ties are a level's lines to control; "
-        "lines are those to the next level and those within it. From the last level inwards, each weight is the ties "
-        "plus the lines in series with the weight beyond."
-        + f" The {_MOST_WORKED} weakest junctions are shown."
-        * (order.size > _MOST_WORKED)
+    """Returns the report as an HTML page."""
+    weakest_first = ties.ascending(result.rigorous).tolist()
+    method = (
+        "A junction is the first level, its neighbours the second, and so on. For each level, the table gives the "
+        "weight of its lines to control, and that of its lines to the next level and within itself. From the last "
+        "level inwards, the weight of a level is the first sum, plus the second in series with the weight of the next."
     )
+    if len(weakest_first) > _MOST_JUNCTIONS:
+        method += f" The {_MOST_JUNCTIONS} weakest junctions are shown."
+    sums = [_level_sums_table(result, junction) for junction in weakest_first[:_MOST_JUNCTIONS]]
     return html.page(
         "Junction weights",
         html.verdict(None, headline(result), OPTIMISTIC),
         html.warnings_section(log),
-        html.section("Weights, weakest first", *_weights(result, order)),
-        html.section("How optimistic", _optimism(result)),
-        html.section("Level sums (Kotov 1969)", method, *worked),
+        html.section("Weights, weakest first", *_weights_table(result, weakest_first)),
+        html.section("Errors of the estimates", _optimism_table(result)),
+        html.section("Level sums (Kotov 1969)", html.note(method), *sums),
         html.log_section(log),
     )
 
 
-def _weight(weight: float, decimals: int) -> str:
-    return number(weight * MM**2, decimals)
+def _estimates(result: JunctionWeights) -> dict[str, np.ndarray]:
+    return {
+        "Kotov": result.kotov,
+        "Kotov, tighter": result.tighter,
+        "Kozlov": result.kozlov,
+        "Successive": result.successive,
+    }
 
 
 def _decimals(result: JunctionWeights) -> int:
-    """Enough for three digits of the least weight."""
+    """Enough for three digits of the smallest weight in 1/mm²."""
     return int(np.clip(2 - np.floor(np.log10(result.rigorous.min() * MM**2) + ties.NEAR), 0, 9))
 
 
-def _weights(result: JunctionWeights, order: np.ndarray) -> list[Html]:
-    names, decimals = result.network.names(result.stations), _decimals(result)
-    weights = [result.rigorous, *(getattr(result, name) for name in _ESTIMATES)]
+def _weights_table(result: JunctionWeights, order: list[int]) -> list[Html]:
+    names = result.network.names(result.stations)
+    decimals = _decimals(result)
+    weights = {"Rigorous": result.rigorous, **_estimates(result)}
+    sds = {"Std. dev. (mm)": sd_in_mm(result.rigorous), "Std. dev. by Kotov (mm)": sd_in_mm(result.kotov)}
     rows = (
-        (names[i], *(_weight(w[i], decimals) for w in weights), *(number(w[i] ** -0.5 / MM, 2) for w in weights[:2]))
-        for i in order.tolist()
+        (
+            names[i],
+            *(number(weight[i] * MM**2, decimals) for weight in weights.values()),
+            *(number(sd[i], 2) for sd in sds.values()),
+        )
+        for i in order
     )
     return [
-        html.table(["Junction", "Rigorous", *_ESTIMATES.values(), "sd (mm)", "sd by Kotov (mm)"], rows),
+        html.table(["Junction", *weights, *sds], rows),
         html.note(
             "Weights are in 1/mm². The tighter estimate leaves out the lines within a level; it is not Kotov's own."
         ),
     ]
 
 
-def _optimism(result: JunctionWeights) -> Html:
+def _optimism_table(result: JunctionWeights) -> Html:
     rows = []
-    for name, title in _ESTIMATES.items():
-        shortfall = 100 * (1 - np.sqrt(result.rigorous / getattr(result, name)))
-        rows.append((title, number(float(np.median(shortfall))), number(shortfall.max())))
-    return html.table(["Estimate", "sd too small by, median (%)", "at most (%)"], rows)
+    for title, weight in _estimates(result).items():
+        too_small_by = 100 * (1 - np.sqrt(result.rigorous / weight))
+        rows.append((title, number(float(np.median(too_small_by))), number(too_small_by.max())))
+    return html.table(["Estimate", "Std. dev. too small by: median (%)", "largest (%)"], rows)
 
 
-def _worked(result: JunctionWeights, junction: int) -> Html:
-    sums, decimals = level_sums(result.graph, junction), _decimals(result)
-    rows = ((k, _weight(a, decimals), _weight(b, decimals)) for k, (a, b) in enumerate(zip(sums.ties, sums.lines), 1))
-    ties, lines, control, total, kotov = (
-        _weight(weight, decimals)
-        for weight in (
-            sums.ties.sum(),
-            sums.lines.sum(),
-            sums.control_sum,
-            result.total[junction],
-            result.kotov[junction],
-        )
+def _level_sums_table(result: JunctionWeights, junction: int) -> Html:
+    decimals = _decimals(result)
+
+    def shown(weight: float) -> str:
+        return number(weight * MM**2, decimals)
+
+    name = result.network.stations.name[result.stations[junction]]
+    sums = level_sums(result.graph, junction)
+    rows = ((level, shown(a), shown(b)) for level, (a, b) in enumerate(zip(sums.to_control, sums.lines), 1))
+    check = (
+        f"Control sum: {shown(sums.to_control.sum())} + {shown(sums.lines.sum())} = {shown(sums.control_sum)}. "
+        f"All the lines in this part of the network weigh {shown(result.total[junction])}."
     )
     return html.tag(
         "div",
-        html.tag("h3", f"Junction {result.network.stations.name[result.stations[junction]]}: {kotov}"),
-        html.table(["Level", "Ties", "Lines"], rows, most=_MOST_LEVELS),
-        html.note(f"Control sum: {ties} + {lines} = {control}. All the lines of its part weigh {total}."),
+        html.tag("h3", f"Junction {name}: {shown(result.kotov[junction])}"),
+        html.table(["Level", "Lines to control", "Other lines"], rows, most=_MOST_LEVELS),
+        html.note(check),
     )

@@ -41,7 +41,7 @@ def test_the_preanalysis_of_the_layers_agrees_with_the_report(scheme):
     start = (UTM, FEET, SOUTH_WEST)[scheme % 3]
     made = run("generatenetwork", SCHEME=int(scheme), COUNT=5, START=start, BEARING=37, **choices)
     checked = preanalyse(made)
-    assert checked["MAX_MAJOR"] == pytest.approx(made["MAX_MAJOR"], rel=5e-4)  # less the scale of the grid
+    assert checked["MAX_MAJOR"] == pytest.approx(made["MAX_MAJOR"], rel=5e-4)  # but for the scale of the grid
     assert (checked["DOF"], checked["DEFECT"]) == (made["DOF"], 0)
     assert made.text("REPORT").count("<svg") == 3
 
@@ -118,7 +118,7 @@ def test_layers_in_files_keep_what_is_held(tmp_path, suffix):
 def test_a_rule_outside_its_range_is_marked_and_warned_of():
     made = run("generatenetwork", SCHEME=10, COUNT=26, END_CONTROL=2, WIDTH=3)
     assert "transverse error (Kostetskaya 1977) is outside its range at P14" in made.log
-    assert "has no use for the width" in made.log
+    assert "chain': the width" in made.log
     assert "0.751 to" in made.text("REPORT") and "*</td>" in made.text("REPORT")
 
 
@@ -139,7 +139,7 @@ def test_the_report_sets_the_reduced_network_beside_the_full_one():
         ({"SD_DIRECTION": 0}, "above zero"),
         ({"ANGLE_UNIT": 2, "BEARING": 10.75}, "75 minutes"),
         ({"START": "500000,5200000", "CRS": "EPSG:4326"}, "no place on Earth"),
-        ({"START": "15,95 [EPSG:4326]", "CRS": "EPSG:32633"}, "no place in WGS 84 / UTM"),
+        ({"START": "15,95 [EPSG:4326]", "CRS": "EPSG:32633"}, "cannot be transformed to WGS 84 / UTM"),
     ],
 )
 def test_bad_choices_get_a_clear_error(parameters, words):

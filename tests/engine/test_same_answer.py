@@ -43,12 +43,12 @@ from trigpoint.engine.log import Log
 from trigpoint.engine.monitoring.epochs import Options, compare_epochs
 from trigpoint.engine.network.units import ARCSECOND, MM, Units
 from trigpoint.engine.network.weights import Instrument
+from trigpoint.engine.outputs import junctions, traverses
 from trigpoint.engine.outputs.epochs import comparison_verdict
+from trigpoint.engine.outputs.preanalysis import weakest_facts
 from trigpoint.engine.pipeline import preanalyse
 from trigpoint.engine.precision.ellipses import point_ellipses
 from trigpoint.engine.reading.network import Reading, read_network
-from trigpoint.engine.report import junctions, traverses
-from trigpoint.engine.report.preanalysis import weakest_facts
 
 BOTH = ("direction", "distance")
 SPATIAL = ("direction", "slope", "zenith")

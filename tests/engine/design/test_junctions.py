@@ -56,7 +56,7 @@ def test_the_cases_are_reproduced(case):
     for junction, name in enumerate(result.network.names(result.stations)):
         sums = level_sums(result.graph, junction)
         wanted = np.array(case["level_sums_a_b"][int(name) - 1])
-        assert np.column_stack([sums.ties, sums.lines]) * PER_MM2 == pytest.approx(wanted)
+        assert np.column_stack([sums.to_control, sums.lines]) * PER_MM2 == pytest.approx(wanted)
 
 
 def test_the_construction_grid_and_what_cutting_it_short_would_cost():

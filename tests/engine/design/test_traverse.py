@@ -93,7 +93,7 @@ def test_the_three_forms_of_q(wanted):
 @pytest.mark.parametrize("wanted", VALUES["formulas_16_17_evaluated"])
 def test_the_straightness_limits(wanted):
     found = formulas.straightness(vertices_of(100, [70] * 10), wanted["Q"])
-    turn = math.degrees(found.turn_limit)
+    turn = math.degrees(found.angle_limit)
     limits = (1000 / found.offset_limit, 1000 / found.offset_limit / 3, turn, 3 * turn)
     assert limits == pytest.approx(list(wanted.values())[1:], abs=1e-6)
 
