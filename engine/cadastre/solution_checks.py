@@ -9,7 +9,7 @@ from ..log import Log
 from ..quality.significance import global_test
 
 _EXACT_SIGMA0 = 0.01  # no measurements give less
-# Beyond these, the standard deviations of areas are understated by about half or more.
+# Beyond these, the other kind of scaling would give standard deviations about 1.5 times as large, or more.
 _SMALL_SIGMA0 = 0.7
 _LARGE_SIGMA0 = 1.5
 

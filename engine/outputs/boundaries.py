@@ -114,7 +114,7 @@ def _observation_rows(network: Network) -> list[ObservationRow]:
         "unknowns": [_UNKNOWNS[extras] for extras in o.extras.tolist()],
         # The boundary layer and the line's row in it, so that messages of the adjustment lead back to the feature.
         "file": np.array([*network.sources, ""], object)[o.source],
-        "line": np.where(o.source >= 0, o.row, None).tolist(),
+        "line": [row if source >= 0 else None for source, row in zip(o.source.tolist(), o.row.tolist())],
     }
     return [ObservationRow(**dict(zip(columns, row))) for row in zip(*columns.values())]
 
