@@ -7,73 +7,85 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from .. import ties
-from .book import Kind
-from .loops import Pair
-from .plan import Plan
-from .stations import Fan
-from .transfer import Anchor
+from .condition import Kind
+from .horizontal import HorizontalNetwork
+from .loops import Pair, pair
+from .station_angles import StationAngles
+from .transfer import Known
 from .triangles import third_side
 
-Frame = TypeVar("Frame", bound=Hashable)
-_MOST_PARTNERS = 3  # of a frame at one target, so that many set-ups on the same points stay a linear job
+Observer = TypeVar("Observer", bound=Hashable)  # a station's angles, or a line whose two ends intersect targets
+# For a way from the station of one block through a shared point to the station of the next: the other shared point.
+OtherCorners = dict[tuple[int, int, int], int]
+
+_MOST_PARTNERS = 3  # of an observer at one target, so that the work stays linear with many set-ups on the same points
 
 
-def sharing(targets: Mapping[Frame, Iterable[int]]) -> Iterator[tuple[Frame, Frame, list[int]]]:
-    """Pairs of frames with two or more targets in common, and those targets."""
+def sharing_targets(targets: Mapping[Observer, Iterable[int]]) -> Iterator[tuple[Observer, Observer, list[int]]]:
+    """Yields pairs of observers that have two or more targets in common, and those targets."""
     seen_by = defaultdict(list)
-    for frame, seen in targets.items():
+    for observer, seen in targets.items():
         for target in seen:
-            seen_by[target].append(frame)
-    sets, tried = {frame: set(seen) for frame, seen in targets.items()}, set()
-    for gap in range(1, _MOST_PARTNERS + 1):
-        for frames in seen_by.values():
-            for first, second in zip(frames, frames[gap:]):
+            seen_by[target].append(observer)
+    target_sets = {observer: set(seen) for observer, seen in targets.items()}
+    tried = set()
+    for step in range(1, _MOST_PARTNERS + 1):
+        for observers in seen_by.values():
+            for first, second in zip(observers, observers[step:]):
                 if (first, second) not in tried:
                     tried.add((first, second))
-                    common = sets[first] & sets[second]
+                    common = target_sets[first] & target_sets[second]
                     if len(common) > 1:
                         yield first, second, sorted(common)
 
 
-def far_apart(plan: Plan, stations: list[int]) -> Pair:
-    """Two of these stations that lie far from each other, the lower number first."""
-    rough = plan.book.rough
+def far_apart(horizontal: HorizontalNetwork, stations: list[int]) -> Pair:
+    """Returns two of these stations that lie far from each other, the lower number first."""
+    if len(stations) == 2:
+        return pair(*stations)
+    points = horizontal.conditions.approximate
 
     def farthest(start: int, among: list[int]) -> int:
-        return among[ties.first_largest([abs(rough[s] - rough[start]) for s in among], absolute=ties.SAME_PLACE)]
+        distances = [abs(points[station] - points[start]) for station in among]
+        return among[ties.first_largest(distances, absolute=ties.SAME_PLACE)]
 
-    a, b = stations[:2]
-    if len(stations) > 2:
-        a = farthest(stations[0], stations)
-        b = farthest(a, [s for s in stations if s != a])
-    return min(a, b), max(a, b)
+    first = farthest(stations[0], stations)
+    return pair(first, farthest(first, [station for station in stations if station != first]))
 
 
-def share_diagonals(plan: Plan) -> dict[tuple[int, int, int], int]:
-    """Returns, for the way from one block through a corner to the next, the other corner that would serve."""
-    polar: dict[Fan, list[int]] = {
-        fan: [to for to in fan.targets if plan.log_length(fan.at, to) is not None]
-        for fan in dict.fromkeys(plan.fans.values())
+def add_diagonals(horizontal: HorizontalNetwork) -> OtherCorners:
+    """Returns the points that neighbouring blocks share, and adds the condition on the diagonal between each two.
+
+    Each station gives the diagonal d from its distances a and b to the two points, and its angle β between them:
+
+        W = d from the first station − d from the second,        d² = a² + b² − 2 · a · b · cos β
+    """
+    conditions = horizontal.conditions
+    polar_targets = {
+        angles: [target for target in angles.targets if horizontal.log_length(angles.at, target) is not None]
+        for angles in dict.fromkeys(horizontal.station_angles.values())
     }
-    twins, sides = {}, {}
-    for first, second, common in sharing(polar):
-        p, q = far_apart(plan, common)
-        outline = [first.at, p, second.at, q, first.at]
-        if plan.numbers.get((p, q), plan.observed) < plan.observed and plan.log_length(p, q) is not None:
+    other_corners: OtherCorners = {}
+    log_diagonals: dict[tuple[StationAngles, Pair], int] = {}
+    for first, second, common in sharing_targets(polar_targets):
+        ends = far_apart(horizontal, common)
+        a, b = ends
+        if horizontal.is_observed(a, b) and horizontal.log_length(a, b) is not None:
             continue  # two triangles
-        if any(plan.measured_angle(corner, first.at, second.at) for corner in (p, q)):
+        if any(horizontal.measured_angle(corner, first.at, second.at) for corner in ends):
             continue  # a traverse loop
-        if not plan.closes(outline):
+        if not horizontal.claim([first.at, a, second.at, b, first.at]):
             continue
-        for fan in (first, second):
-            if (fan, p, q) not in sides:
-                sides[fan, p, q] = third_side(plan, fan.at, p, q)
-                plan.closes([fan.at, p, q, fan.at])
-        plan.lengths.anchors.setdefault(plan.line(p, q), Anchor(sides[first, p, q]))
-        names = plan.book.names
-        detail = f"{plan.book.line_name(p, q)} from {names[first.at]} less from {names[second.at]}"
-        lengths = sides[first, p, q], sides[second, p, q]
-        plan.enter_lengths(Kind.DIAGONAL, *lengths, [p, q], detail, 0, [(p, q)])
-        for a, corner, b, other in ((first.at, p, second.at, q), (first.at, q, second.at, p)):
-            twins[a, corner, b] = twins[b, corner, a] = other
-    return twins
+        for block in (first, second):
+            if (block, ends) not in log_diagonals:
+                log_diagonals[block, ends] = third_side(horizontal, block.at, a, b)
+                horizontal.claim([block.at, a, b, block.at])
+        by_first, by_second = log_diagonals[first, ends], log_diagonals[second, ends]
+        horizontal.lengths.known.setdefault(horizontal.line(a, b), Known(by_first))
+        names = conditions.names
+        detail = f"{conditions.line_name(a, b)} from {names[first.at]} less from {names[second.at]}"
+        horizontal.compare_lengths(Kind.DIAGONAL, by_first, by_second, [a, b], detail, fixed_bases=0)
+        for corner, other in ((a, b), (b, a)):
+            other_corners[first.at, corner, second.at] = other
+            other_corners[second.at, corner, first.at] = other
+    return other_corners

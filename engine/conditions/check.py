@@ -1,9 +1,10 @@
-"""Field control from end to end: the conditions, their sds and tolerances, and the adjustment by correlates."""
+"""From a network to its tested conditions, with the adjustment by correlates where the network is small."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix, vstack
@@ -22,172 +23,218 @@ from ..network.model import Network, Role
 from ..network.weights import standard_deviations
 from ..quality.mistakes import other_reading
 from ..solver.threads import one_blas_thread
-from .book import Book, Condition, Kind, Unit
+from .autodiff import AutoDiff
 from .classes import CLASSES, SurveyClass, with_class_sds
-from .correlates import Correlates, complete, solve_correlates
+from .condition import NEGLIGIBLE, NO_NODE, Condition, Kind, Unit
+from .condition_set import ConditionSet
+from .correlates import Correlates, solve_correlates
 from .finder import find_conditions
+from .independent import independent_set
 from .loops import legs
-from .paired import Link
-from .places import Places, at_mean_height, find_places
-from .propagation import SIZES, covariance_root, taking_part, usable_conditions, variances
+from .paired_links import Link
+from .positions import Positions, at_mean_height, find_positions
+from .propagation import covariance_root, observation_shares, small_units, tolerances, usable_conditions, variances
 from .reductions import reductions_at
 from .result import Check, Step
 
 TOLERANCE_FACTOR = 2.5
-MOST_OBSERVATIONS = 1500  # for general conditions and correlates
-_ROUNDING = 0.01  # of those sizes: what a condition among fixed and held values may miss by
-_WRONG_UNIT = 30.0  # a sigma0 at which the data are tried in other units
-_GROSS = 100.0  # a sigma0 that has moved the adjusted stations too far to reduce by
+MOST_OBSERVATIONS = 1500  # for general conditions and correlates, whose matrices are dense
+_WRONG_UNIT_SIGMA0 = 30.0  # above it, the observations are tried in other units
+_GROSS_SIGMA0 = 100.0  # above it, the adjusted stations have moved too far to reduce by
+# The share of the work at the start and the end of each stage.
+_PROGRESS = {
+    "positions": (0.0, 0.15),
+    "adjustment": (0.15, 0.25),
+    "other units": (0.25, 0.25),
+    "search": (0.25, 0.8),
+    "gradients": (0.8, 0.85),
+    "chains": (0.85, 0.9),
+    "correlates": (0.9, 1.0),
+}
+
+
+class _Evaluated(NamedTuple):
+    """Conditions with their misclosures and gradients at the observed values."""
+
+    conditions: list[Condition]
+    misclosures: np.ndarray
+    gradients: csr_matrix
 
 
 def check_misclosures(
     network: Network, settings: Settings, log: Log, factor: float = TOLERANCE_FACTOR, grade: SurveyClass = CLASSES[0]
 ) -> Check:
+    """Returns the conditions of a network, each tested against `factor` times its standard deviation.
+
+    `grade` is the survey class. The network may have gross errors, and need not be fit to adjust.
+    """
     if not 0 < factor < math.inf:
         raise InputError(f"The tolerance factor is {factor:g}. Give a number above zero; 2 to 3 is usual.")
+    stage = {name: log.part(*shares) for name, shares in _PROGRESS.items()}
     with one_blas_thread():
         given = with_class_sds(without_shared_positions(network, log), grade)
         given = with_plumb_lines(given, settings.instrument, log)
-        network, problem = _prepared(given, settings, log)
-        places = find_places(network, settings.reduction, log.part(0, 0.15))
-        places = replace(places, problem=problem or places.problem)
-        solution, places = _adjusted(network, settings, places, log.part(0.15, 0.25))
-        if solution and solution.sigma0 > _WRONG_UNIT:
-            advice = other_reading(given, network, settings, solution if solution.iterations else None, log.part(0, 0))
+        network, problem = _with_datum(given, settings, log)
+        positions = find_positions(network, settings.reduction, stage["positions"])
+        positions = replace(positions, problem=problem or positions.problem)
+        solution, positions = _parametric_adjustment(network, settings, positions, stage["adjustment"])
+        if solution and solution.sigma0 > _WRONG_UNIT_SIGMA0:
+            converged = solution if solution.iterations else None
+            advice = other_reading(given, network, settings, converged, stage["other units"])
             if advice:
                 log.warn(advice)
+
         o = network.observations
-        sd = np.where(o.enabled & ~o.held, standard_deviations(network, places.xyz, settings.instrument, log), 0.0)
-        book = Book(
-            network, places, reductions_at(network, places.xyz, settings.reduction), sd, grade, log.part(0.25, 0.8)
-        )
-        chains = find_conditions(book)
+        sd = np.where(o.enabled & ~o.held, standard_deviations(network, positions.xyz, settings.instrument, log), 0.0)
+        reductions = reductions_at(network, positions.xyz, settings.reduction)
+        condition_set = ConditionSet(network, positions, reductions, sd, grade, stage["search"])
+        chains = find_conditions(condition_set)
+
+        autodiff = condition_set.autodiff
         root = covariance_root(network, sd)
-        conditions, gradients = usable_conditions(book, log.part(0.8, 0.85))
-        values, steps = book.tape.real([c.node for c in conditions]), _steps(book, chains, root, log.part(0.85, 0.9))
+        named, gradients = usable_conditions(condition_set, stage["gradients"])
+        found = _Evaluated(named, autodiff.real_values([condition.node for condition in named]), gradients)
+        steps = _evaluate_chains(autodiff, chains, root, stage["chains"])
         correlates = None
-        if solution and solution.dof:
-            conditions, gradients, values, correlates = _completed(
-                book, solution, conditions, gradients, values, root, log.part(0.9, 1)
-            )
-    spread = np.sqrt(variances(gradients, root) + [c.control for c in conditions])
-    unknowns = find_unknowns(network).count
+        if solution and solution.dof:  # last, since it leaves the formulas at the corrected observations
+            found, correlates = _with_general_conditions(network, autodiff, found, solution, root, stage["correlates"])
+    condition_sd = np.sqrt(variances(found.gradients, root) + [condition.control for condition in found.conditions])
     return Check(
-        network,
-        np.where(places.placed[:, None], places.xyz, np.nan),
-        factor,
-        grade,
-        describe_reduction(network, places.xyz, settings.reduction, book.reductions.earth, log),
-        conditions,
-        values,
-        spread,
-        _tolerances(conditions, spread, factor, grade),
-        taking_part(gradients, sd),
-        steps,
-        solution.dof if solution else None,
-        places.problem,
-        int(o.enabled.sum()) - unknowns,
-        correlates,
+        network=network,
+        xyz=np.where(positions.located[:, None], positions.xyz, np.nan),
+        factor=factor,
+        grade=grade,
+        reduction=describe_reduction(network, positions.xyz, settings.reduction, reductions.earth, log),
+        conditions=found.conditions,
+        value=found.misclosures,
+        sd=condition_sd,
+        tolerance=tolerances(found.conditions, condition_sd, factor, grade),
+        shares=observation_shares(found.gradients, sd),
+        chains=steps,
+        dof=solution.dof if solution else None,
+        problem=positions.problem,
+        surplus=int(o.enabled.sum()) - find_unknowns(network).count,
+        correlates=correlates,
     )
 
 
-def _prepared(network: Network, settings: Settings, log: Log) -> tuple[Network, str]:
+def _with_datum(network: Network, settings: Settings, log: Log) -> tuple[Network, str]:
+    """Returns the network with its control prepared, and why it cannot be adjusted, if the control shows that."""
     try:
         return prepare(network, settings.free, log), ""
     except NetworkError as error:
-        # Parts that nothing joins can each be checked on their own.
+        # Parts that nothing joins can each be checked on their own, on a free datum.
         stations = network.stations
-        loose = np.isin(stations.roles, (Role.FREE, Role.DATUM))
-        roles = np.where(loose, Role.DATUM, stations.roles).astype(np.int8)
-        # Only stations with coordinates stay datum stations, so the others borrow some.
-        xyz = np.where(loose, np.nan_to_num(stations.xyz), stations.xyz)
+        not_control = np.isin(stations.roles, (Role.FREE, Role.DATUM))
+        roles = np.where(not_control, Role.DATUM, stations.roles).astype(np.int8)
+        # Only stations with coordinates stay datum stations, so the others have zeros for the moment.
+        xyz = np.where(not_control, np.nan_to_num(stations.xyz), stations.xyz)
         prepared = prepare(network.with_stations(xyz=xyz, role=roles[:, 0], role_h=roles[:, 2]), settings.free, log)
         return prepared.with_stations(xyz=stations.xyz), str(error)
 
 
-def _adjusted(network: Network, settings: Settings, places: Places, log: Log) -> tuple[Solution | None, Places]:
-    """The parametric model that general conditions come from, where there can be one."""
-    count, problem = int(network.observations.enabled.sum()), places.problem
-    if not problem and count > MOST_OBSERVATIONS:
-        log.info(
-            f"With {counted(count, 'observation')}, over {MOST_OBSERVATIONS:,}, the network is too large to list: only "
-            "named conditions are checked, without general conditions or the adjustment by correlates."
-        )
-        return None, places
+def _parametric_adjustment(
+    network: Network, settings: Settings, positions: Positions, log: Log
+) -> tuple[Solution | None, Positions]:
+    """Returns the solution that general conditions come from, if there can be one, and the best positions."""
+    problem = positions.problem
+    if not problem:
+        count = int(network.observations.enabled.sum())
+        if count > MOST_OBSERVATIONS:
+            log.info(
+                f"With {counted(count, 'observation')}, over {MOST_OBSERVATIONS:,}, the network is too large for "
+                "general closures and the adjustment by correlates. Only named closures, such as triangles and loops, "
+                "are checked."
+            )
+            return None, positions
+        try:
+            return _adjust_or_linearise(network, settings, positions, log)
+        except (NetworkError, InputError) as error:
+            problem = str(error)
+    log.warn(
+        "Only named closures, such as triangles and loops, are checked, because the network cannot be adjusted yet as "
+        f"a whole. {problem}"
+    )
+    return None, replace(positions, xyz=at_mean_height(network, positions.xyz, settings.reduction), problem=problem)
+
+
+def _adjust_or_linearise(
+    network: Network, settings: Settings, positions: Positions, log: Log
+) -> tuple[Solution, Positions]:
     try:
-        if not problem:
-            try:
-                solution = estimate(network, settings, places.xyz, log.quiet())
-                return solution, places if solution.sigma0 > _GROSS else replace(places, xyz=solution.xyz)
-            except ConvergenceError as error:
-                log.warn(f"General conditions are formed at the starting coordinates, and are only rough. {error}")
-                return evaluate(network, settings, places.xyz, log.quiet()), places
-    except (NetworkError, InputError) as error:
-        problem = str(error)
-    log.warn(f"Only named conditions are checked, because the network cannot be adjusted yet as a whole. {problem}")
-    return None, Places(at_mean_height(network, places.xyz, settings.reduction), places.placed, problem)
+        solution = estimate(network, settings, positions.xyz, log.quiet())
+    except ConvergenceError as error:
+        log.warn(f"General closures are computed at the approximate coordinates, so they are not exact. {error}")
+        return evaluate(network, settings, positions.xyz, log.quiet()), positions
+    return solution, positions if solution.sigma0 > _GROSS_SIGMA0 else replace(positions, xyz=solution.xyz)
 
 
-def _steps(book: Book, chains: list[list[Link]], root: csr_matrix, log: Log) -> list[list[Step]]:
-    def quantities(link: Link) -> list[int | None]:
-        return [link.omega, link.t, link.bearing, link.length]
-
-    nodes = [node for chain in chains for link in chain for node in quantities(link) if node is not None]
+def _evaluate_chains(autodiff: AutoDiff, chains: list[list[Link]], root: csr_matrix, log: Log) -> list[list[Step]]:
+    """Returns the paired-link chains with a value and a standard deviation in place of each node."""
+    quantities = (
+        node for chain in chains for link in chain for node in (link.omega, link.t, link.bearing, link.length)
+    )
+    nodes = [node for node in quantities if node is not None]
     if not nodes:
         return []
-    sds = np.sqrt(variances(book.tape.gradients(nodes, log), root))
-    found: dict[int | None, tuple[float, float]] = dict(zip(nodes, zip(book.tape.real(nodes).tolist(), sds.tolist())))
-    found[None] = math.nan, math.nan
-    return [
-        [
-            Step(link.start, link.end, link.forward, link.least_angle, *map(found.__getitem__, quantities(link)))
-            for link in chain
-        ]
-        for chain in chains
-    ]
+    values = autodiff.real_values(nodes).tolist()
+    sds = np.sqrt(variances(autodiff.gradients(nodes, log), root)).tolist()
+    value_and_sd: dict[int | None, tuple[float, float]] = dict(zip(nodes, zip(values, sds)))
+    value_and_sd[None] = math.nan, math.nan
+
+    def step(link: Link) -> Step:
+        return Step(
+            start=link.start,
+            end=link.end,
+            forward=link.forward,
+            least_angle=link.least_angle,
+            omega=value_and_sd[link.omega],
+            t=value_and_sd[link.t],
+            bearing=value_and_sd[link.bearing],
+            length=value_and_sd[link.length],
+        )
+
+    return [[step(link) for link in chain] for chain in chains]
 
 
-def _completed(
-    book: Book,
-    solution: Solution,
-    conditions: list[Condition],
-    gradients: csr_matrix,
-    values: np.ndarray,
-    root: csr_matrix,
-    log: Log,
-) -> tuple[list[Condition], csr_matrix, np.ndarray, Correlates | None]:
-    """With general conditions up to the degrees of freedom, and the adjustment by that set."""
-    network, tape, o = book.network, book.tape, book.network.observations
+def _with_general_conditions(
+    network: Network, autodiff: AutoDiff, named: _Evaluated, solution: Solution, root: csr_matrix, log: Log
+) -> tuple[_Evaluated, Correlates | None]:
+    """Returns the conditions with general ones up to the degrees of freedom, and the adjustment by correlates."""
+    nodes = [condition.node for condition in named.conditions]
     # Conditions that follow from each other are exactly dependent only where all of them are met.
-    tape.replay(o.value + np.nan_to_num(solution.residual))
-    nodes = [condition.node for condition in conditions]
-    there = tape.gradients(nodes, log)
-    sound = np.isfinite(abs(there) @ np.ones(len(o))) & np.array([c.equation for c in conditions], bool)
-    sound &= variances(there, root) > (1e-6 * np.array([SIZES[c.unit] for c in conditions])) ** 2
-    usable = np.flatnonzero(sound)
-    general = complete(solution, there[usable], root, log)
-    chosen = usable[general.chosen].tolist()
-    added = []
-    for row in general.rows.tolist():
-        stations = [int(s) for s in (o.back[row], o.at[row], o.to[row]) if s >= 0]
-        detail = f"{network.describe(row)}, less its value from other observations"
-        unit = Unit.ANGLE if o.angular[row] else Unit.LENGTH
-        added.append(Condition(Kind.GENERAL, unit, -1, stations, legs(stations), detail))
-    places, correlates = chosen + list(range(len(conditions), len(conditions) + len(added))), None
-    if solution.iterations and len(places) == solution.dof:
-        correlates = solve_correlates(tape, [nodes[k] for k in chosen], places, general, root, solution, log)
+    autodiff.evaluate_at(network.observations.value + np.nan_to_num(solution.residual))
+    gradients = autodiff.gradients(nodes, log)
+    is_equation = np.array([condition.equation for condition in named.conditions], bool)
+    is_finite = np.isfinite(abs(gradients) @ np.ones(gradients.shape[1]))
+    has_variance = variances(gradients, root) > (NEGLIGIBLE * small_units(named.conditions)) ** 2
+    candidates = np.flatnonzero(is_equation & is_finite & has_variance)
+    independent = independent_set(solution, gradients[candidates], root, log)
+
+    chosen = candidates[independent.named].tolist()
+    conditions = named.conditions + [_general_condition(network, row) for row in independent.general_rows.tolist()]
+    indices = [*chosen, *range(len(named.conditions), len(conditions))]
+    correlates = None
+    if solution.iterations and len(indices) == solution.dof:
+        correlates = solve_correlates(autodiff, [nodes[k] for k in chosen], indices, independent, root, solution, log)
     if correlates is None:
-        log.warn("The adjustment by correlates does not settle. Mend the gross errors first.")
-    gradients = vstack([gradients, csr_matrix(general.coefficients)], format="csr")
-    return conditions + added, gradients, np.append(values, general.misclosures), correlates
+        log.warn("The adjustment by correlates does not converge. Correct the gross errors first.")
+    completed = _Evaluated(
+        conditions=conditions,
+        misclosures=np.append(named.misclosures, independent.general_misclosures),
+        gradients=vstack([named.gradients, csr_matrix(independent.general_coefficients)], format="csr"),
+    )
+    return completed, correlates
 
 
-def _tolerances(conditions: list[Condition], sd: np.ndarray, factor: float, grade: SurveyClass) -> np.ndarray:
-    tolerance = factor * sd
-    for k, condition in enumerate(conditions):
-        if sd[k] < 1e-6 * SIZES[condition.unit]:
-            tolerance[k] = _ROUNDING * SIZES[condition.unit]
-        if grade.least_ratio and condition.kind in (Kind.SIDE, Kind.BASE, Kind.LINEAR):
-            limit = condition.length / grade.least_ratio
-            tolerance[k] = limit if condition.kind == Kind.LINEAR else min(tolerance[k], limit)
-    return tolerance
+def _general_condition(network: Network, row: int) -> Condition:
+    o = network.observations
+    stations = [int(station) for station in (o.back[row], o.at[row], o.to[row]) if station >= 0]
+    return Condition(
+        kind=Kind.GENERAL,
+        unit=Unit.ANGLE if o.angular[row] else Unit.LENGTH,
+        node=NO_NODE,
+        stations=stations,
+        lines=legs(stations),
+        detail=f"{network.describe(row)}, less its value from other observations",
+    )

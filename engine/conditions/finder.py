@@ -4,63 +4,94 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from .blocks import share_diagonals
-from .book import Book, Reading
-from .carrying import enter_carried, enter_polygons
-from .closures import enter_closures
+from .blocks import add_diagonals
+from .condition_set import ConditionSet, Measurement
+from .coordinate_closures import add_coordinate_closures
+from .figure_closures import add_base_closures, add_bearing_closures, add_computed_horizons, add_poles, add_polygons
 from .heights import GEOCENTRIC, LEVELLED, LOCAL, TRIGONOMETRIC, Heights
+from .horizontal import HorizontalNetwork
 from .loops import Pair, pair
-from .paired import Link, find_chains
-from .plan import Plan
-from .sights import Sight, find_sights, plan_length, trigonometric_rises
+from .paired_links import Link, find_chains
+from .shots import MeanShot, find_mean_shots, grid_length, trigonometric_differences
 from .triangles import solve_triangles
-from .vectors import find_vectors
+from .vectors import UP, Vectors, find_vectors
+
+# The share of the search that is done when each stage starts.
+_PROGRESS = {"lines": 0.1, "polygons": 0.3, "figures": 0.45, "carrying": 0.6, "coordinates": 0.8, "zeniths": 0.9}
 
 
-def find_conditions(book: Book) -> list[list[Link]]:
-    """Fills the book, and returns the paired-link chains."""
-    log = book.log
+def find_conditions(conditions: ConditionSet) -> list[list[Link]]:
+    """Returns the paired-link chains, and adds all named conditions to the set."""
+    log = conditions.log
 
-    def stage(done: float) -> None:
-        book.log = log.part(done, 1)
-        book.log.tick()
+    def start(stage: str) -> None:
+        conditions.log = log.part(_PROGRESS[stage], 1)
+        conditions.log.tick()
 
-    vectors, heights, sights = find_vectors(book), Heights(book), find_sights(book)
-    heights.add_observed("dh", LEVELLED)
-    heights.close_on_control()
-    heights.add_observed("du", LOCAL)
-    for frame in vectors:
-        if 2 in frame.axes and (heights.rises or sights):
-            rises = {line: [Reading(book.tape.node(frame.difference(line)[2]), 1.0)] for line in frame.lines}
-            heights.add(rises, GEOCENTRIC)
-    stage(0.1)
-    plan = Plan(book, _lengths(book, sights, heights), vectors)
-    for frame in vectors if plan.ends else ():
-        for line in frame.lines:
-            plan.line(*line)
-    stage(0.3)
-    polygons = plan.bearings.loops(book.log)  # of measured angles, before any figure adds computed ones
-    stage(0.45)
-    triangles = solve_triangles(plan)
-    enter_polygons(plan, polygons, {frozenset(triangle.corners) for triangle in triangles if all(triangle.angles)})
-    twins, chains = share_diagonals(plan), find_chains(plan, triangles)
-    stage(0.6)
-    enter_carried(plan)
-    stage(0.8)
-    enter_closures(plan, twins)
-    stage(0.9)
-    heights.add(trigonometric_rises(book, sights, lambda a, b: plan.lengths.absolute(plan.line(a, b))), TRIGONOMETRIC)
+    vectors = find_vectors(conditions)
+    shots = find_mean_shots(conditions)
+    heights = _observed_heights(conditions, vectors, shots)
+
+    start("lines")
+    horizontal = HorizontalNetwork(conditions, _grid_lengths(conditions, shots, heights), vectors)
+    if horizontal.ends:  # vectors alone have their conditions already
+        for frame in vectors:
+            for ends in frame.means:
+                horizontal.line(*ends)
+
+    start("polygons")
+    polygons = horizontal.bearings.new_loops(conditions.log)  # of measured angles, before figures add computed ones
+
+    start("figures")
+    triangles = solve_triangles(horizontal)
+    add_polygons(horizontal, polygons, {frozenset(triangle.corners) for triangle in triangles if all(triangle.angles)})
+    other_corners = add_diagonals(horizontal)
+    chains = find_chains(horizontal, triangles)
+
+    start("carrying")
+    add_computed_horizons(horizontal)
+    add_poles(horizontal)
+    add_bearing_closures(horizontal)
+    add_base_closures(horizontal)
+
+    start("coordinates")
+    add_coordinate_closures(horizontal, other_corners)
+
+    start("zeniths")  # last, since one without a slope distance needs its line's length
+
+    def log_length(a: int, b: int) -> int | None:
+        return horizontal.lengths.absolute(horizontal.line(a, b))
+
+    heights.add(trigonometric_differences(conditions, shots, log_length), TRIGONOMETRIC)
     heights.close_on_control()
     return chains
 
 
-def _lengths(book: Book, sights: list[Sight], heights: Heights) -> dict[Pair, list[Reading]]:
+def _observed_heights(conditions: ConditionSet, vectors: list[Vectors], shots: list[MeanShot]) -> Heights:
+    """Returns the height network of levelling and vectors, and adds its conditions."""
+    heights = Heights(conditions)
+    heights.add_observed("dh", LEVELLED)
+    heights.close_on_control()
+    heights.add_observed("du", LOCAL)
+    for frame in vectors:
+        if UP in frame.axes and (heights.differences or shots):
+            # A line has one mean vector, so no variance is needed to weight it.
+            differences = {
+                line: [Measurement(conditions.autodiff.node(frame.on_grid(line)[UP]), variance=1.0)]
+                for line in frame.means
+            }
+            heights.add(differences, GEOCENTRIC)
+    return heights
+
+
+def _grid_lengths(conditions: ConditionSet, shots: list[MeanShot], heights: Heights) -> dict[Pair, list[Measurement]]:
+    """Returns by line the horizontal and the slope distances, reduced to the grid."""
     lengths = defaultdict(list)
-    for row in book.rows("distance"):
-        node = book.tape.node([(row.number, float(book.reductions.factor[row.number]))])
-        lengths[pair(row.at, row.to)].append(Reading(node, row.variance, row.at > row.to))
-    for sight in sights:
-        reading = plan_length(book, sight, heights)
-        if reading:
-            lengths[pair(sight.row.at, sight.row.to)].append(reading)
+    for row in conditions.rows("distance"):
+        node = conditions.autodiff.node([(row.number, float(conditions.reductions.factor[row.number]))])
+        lengths[pair(row.at, row.to)].append(Measurement(node, row.variance, reverse=row.at > row.to))
+    for shot in shots:
+        length = grid_length(conditions, shot, heights)
+        if length:
+            lengths[pair(shot.row.at, shot.row.to)].append(length)
     return lengths

@@ -1,4 +1,12 @@
-"""Height differences: forward against back, loops, and lines between bench marks."""
+"""Conditions on height differences. With h each difference in the direction in which it is passed:
+
+    reciprocal           W = h forward + h back
+    two methods          W = h by the later method − h by the earlier
+    loop                 W = Σ h
+    between benchmarks   W = height of the start + Σ h − height of the end
+
+Loops and lines use the weighted mean of each line's runs.
+"""
 
 from __future__ import annotations
 
@@ -7,78 +15,107 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .book import Book, Kind, Reading, Unit
+from .autodiff import Terms
+from .condition import Kind, Unit
+from .condition_set import ConditionSet, Measurement
 from .loops import Graph, Pair, legs, pair, starting_at
-from .tape import Terms
 
-LEVELLED, TRIGONOMETRIC, LOCAL, GEOCENTRIC = "levelled", "trigonometric", "vector", "GNSS"
+# The methods, by their words in the field `detail`.
+LEVELLED = "levelled"
+TRIGONOMETRIC = "trigonometric"
+LOCAL = "vector"
+GEOCENTRIC = "GNSS"
 
 
-class Rise(NamedTuple):
-    node: int  # from the lower-numbered station
+class Difference(NamedTuple):
+    """The mean height difference of a line, from its lower-numbered station."""
+
+    node: int
     method: str
-    length: float
+    length: float  # in metres, as levelled or else between the approximate positions
 
 
 class Heights:
-    """Methods are added best first. A line keeps its first, so levelling loops hold nothing but levelling."""
+    """The height network. Methods are added best first, and a line keeps its first, so levelling loops stay pure."""
 
-    def __init__(self, book: Book) -> None:
-        self.book = book
-        self.graph = Graph()
-        self.rises: dict[Pair, Rise] = {}
-        self._routes: set[tuple[int, ...]] = set()
+    def __init__(self, conditions: ConditionSet) -> None:
+        self.conditions = conditions
+        self.differences: dict[Pair, Difference] = {}
+        self._graph = Graph()
+        self._closed_routes: set[tuple[int, ...]] = set()
 
     def add_observed(self, kind: str, method: str) -> None:
-        book, lengths = self.book, {}
-        readings = defaultdict(list)
-        for row in book.rows(kind):
+        """Adds the observations of a type that is a height difference. Only levelling is from mark to mark already."""
+        conditions = self.conditions
+        measured = defaultdict(list)
+        lengths = {}
+        for row in conditions.rows(kind):
+            line = pair(row.at, row.to)
             sign = 1 if row.at < row.to else -1
-            node = book.reduced(row.number, sign, 0.0 if method == LEVELLED else sign * (row.hi - row.ht))
-            readings[pair(row.at, row.to)].append(Reading(node, row.variance, sign < 0))
-            lengths[pair(row.at, row.to)] = float(book.network.observations.length[row.number])
-        self.add(readings, method, lengths)
+            to_marks = 0.0 if method == LEVELLED else row.hi - row.ht
+            node = conditions.reduced(row.number, sign, plus=sign * to_marks)
+            measured[line].append(Measurement(node, row.variance, reverse=sign < 0))
+            lengths[line] = float(conditions.network.observations.length[row.number])
+        self.add(measured, method, lengths)
 
-    def add(self, readings: dict[Pair, list[Reading]], method: str, lengths: dict[Pair, float] | None = None) -> None:
-        book, new = self.book, []
-        for line, repeats in readings.items():
-            sense = -1 if repeats[0].reverse else 1  # forward plus back, in the sense of the first run
-            runs = [Reading(book.tape.node([(r.node, sense)]), r.variance, r.reverse) for r in repeats]
-            mean = book.settle(runs, Unit.LENGTH, line[::sense], f"{method} height difference")
-            node = book.tape.node([(mean.node, sense)])
-            if line in self.rises:
-                detail = f"{method} less {self.rises[line].method}"
-                book.enter(Kind.HEIGHT, Unit.LENGTH, [(node, 1), (self.rises[line].node, -1)], line, detail)
+    def add(
+        self, measured: dict[Pair, list[Measurement]], method: str, lengths: dict[Pair, float] | None = None
+    ) -> None:
+        """Adds the differences of one method, with the conditions on each line and on each loop that they close."""
+        conditions = self.conditions
+        new_lines = []
+        for line, runs in measured.items():
+            mean = self._average(line, runs, method)
+            if line in self.differences:
+                earlier = self.differences[line]
+                misclosure: Terms = [(mean, 1), (earlier.node, -1)]
+                conditions.add(Kind.HEIGHT, Unit.LENGTH, misclosure, line, f"{method} less {earlier.method}")
             else:
                 length = (lengths or {}).get(line, math.nan)
                 if math.isnan(length):
-                    length = abs(book.rough[line[0]] - book.rough[line[1]])
-                self.rises[line] = Rise(node, method, length)
-                new.append(line)
-        for loop in self.graph.grow(new, book.log):
-            self._enter(starting_at(loop, min(loop)), [], "loop")
+                    length = abs(conditions.approximate[line[0]] - conditions.approximate[line[1]])
+                self.differences[line] = Difference(mean, method, length)
+                new_lines.append(line)
+        for loop in self._graph.grow(new_lines, conditions.log):
+            self._close(starting_at(loop, min(loop)), [], "loop")
 
     def close_on_control(self) -> None:
-        known = self.book.heights
-        for route in self.graph.routes_between(known):
-            if tuple(route) not in self._routes:
-                self._routes.add(tuple(route))
-                self._enter(route, [(known[route[0]], 1), (known[route[-1]], -1)], "carried less known")
+        """Adds the conditions on those routes between neighbouring benchmarks that have none yet."""
+        control = self.conditions.control_heights
+        for route in self._graph.routes_between(control):
+            if tuple(route) not in self._closed_routes:
+                self._closed_routes.add(tuple(route))
+                self._close(route, [(control[route[0]], 1), (control[route[-1]], -1)], "carried less known")
 
-    def rise(self, a: int, b: int) -> Terms:
-        """The height of b above a, by control or the differences added so far. Empty if it is not known."""
-        known = self.book.heights
-        if a in known and b in known:
-            return [(known[b], 1), (known[a], -1)]
-        return self._along(self.graph.route(a, b))
+    def difference(self, a: int, b: int) -> Terms:
+        """Returns the height of b above a in metres, by control or the differences so far. Empty if it is not known."""
+        control = self.conditions.control_heights
+        if a in control and b in control:
+            return [(control[b], 1), (control[a], -1)]
+        return self._along(self._graph.route(a, b))
+
+    def _average(self, line: Pair, runs: list[Measurement], method: str) -> int:
+        """Returns the node of the mean. The runs are compared in the direction of the first one."""
+        autodiff = self.conditions.autodiff
+        sign = -1 if runs[0].reverse else 1
+        as_first = [Measurement(autodiff.node([(run.node, sign)]), run.variance, run.reverse) for run in runs]
+        mean = self.conditions.compare_and_average(as_first, Unit.LENGTH, line[::sign], f"{method} height difference")
+        return autodiff.node([(mean.node, sign)])
 
     def _along(self, route: Sequence[int]) -> Terms:
-        return [(self.rises[pair(a, b)].node, 1 if a < b else -1) for a, b in legs(route)]
+        return [(self.differences[pair(a, b)].node, 1 if a < b else -1) for a, b in legs(route)]
 
-    def _enter(self, route: list[int], ends: Terms, what: str) -> None:
-        rises = [self.rises[pair(a, b)] for a, b in legs(route)]
-        methods = sorted({rise.method for rise in rises})
-        if methods != [GEOCENTRIC]:  # those are vector conditions
-            kind = Kind.LEVELLING if methods == [LEVELLED] else Kind.HEIGHT
-            detail, length = f"{what}, {' and '.join(methods)}", sum(rise.length for rise in rises)
-            self.book.enter(kind, Unit.LENGTH, self._along(route) + ends, route, detail, None, length, math.nan)
+    def _close(self, route: list[int], start_minus_end: Terms, detail: str) -> None:
+        differences = [self.differences[pair(a, b)] for a, b in legs(route)]
+        methods = sorted({difference.method for difference in differences})
+        if methods == [GEOCENTRIC]:
+            return  # it is among the vector conditions
+        self.conditions.add(
+            Kind.LEVELLING if methods == [LEVELLED] else Kind.HEIGHT,
+            Unit.LENGTH,
+            self._along(route) + start_minus_end,
+            route,
+            f"{detail}, {' and '.join(methods)}",
+            length=sum(difference.length for difference in differences),
+            linear=math.nan,  # a misclosure in height has no ratio
+        )

@@ -1,4 +1,7 @@
-"""Short independent loops in a graph, and short routes between its anchors."""
+"""Short independent loops in a graph, and short routes between chosen nodes. It knows no surveying.
+
+A route is a list of nodes. A loop is a route that ends on its first node.
+"""
 
 from __future__ import annotations
 
@@ -8,26 +11,46 @@ from collections.abc import Iterable, Iterator, Sequence
 from ..log import Log
 
 Pair = tuple[int, int]
-_HUB = 30  # neighbours
-_SWEEPS = 3  # at one length, before longer loops are let in
+_HUB_NEIGHBOURS = 30  # from about so many, it is quicker to look for a common neighbour than to visit them all
+_MOST_SWEEPS = 3  # over the remaining edges at one length of loop, before longer loops are accepted
+_EDGES_A_TICK = 512  # between looks at whether the user has cancelled
 
 
 def pair(a: int, b: int) -> Pair:
+    """Returns the two numbers, the lower first."""
     return (a, b) if a < b else (b, a)
 
 
 def legs(route: Sequence[int]) -> list[Pair]:
+    """Returns each node of a route with the next."""
     return list(zip(route, route[1:]))
 
 
-class Sets:
-    """Disjoint sets of numbers."""
+def starting_at(loop: list[int], first: int) -> list[int]:
+    """Returns the same loop in the same sense, from another of its nodes."""
+    at = loop.index(first)
+    return loop[at:-1] + loop[: at + 1]
+
+
+def route_to_source(previous: dict[int, int], node: int) -> list[int]:
+    """Returns the route from a node back to where a search started, which is the node that precedes itself."""
+    route = [node]
+    while previous[node] != node:
+        node = previous[node]
+        route.append(node)
+    return route
+
+
+class DisjointSets:
+    """Sets of numbers that can be joined (union-find). A number that was never joined is a set of its own."""
 
     def __init__(self) -> None:
         self._parent: dict[int, int] = {}
 
     def find(self, item: int) -> int:
-        parent, root = self._parent, item
+        """Returns the number that stands for the item's set."""
+        parent = self._parent
+        root = item
         while root in parent:
             root = parent[root]
         while item != root:
@@ -35,7 +58,7 @@ class Sets:
         return root
 
     def join(self, a: int, b: int) -> bool:
-        """False if they were together already."""
+        """Returns whether the two were in different sets, and joins those."""
         a, b = self.find(a), self.find(b)
         if a != b:
             self._parent[b] = a
@@ -43,148 +66,152 @@ class Sets:
 
 
 class Graph:
+    """An undirected graph that grows edge by edge."""
+
     def __init__(self) -> None:
         self.neighbours: dict[int, dict[int, None]] = {}  # sets that keep their order
-        self.pieces = Sets()
+        self.components = DisjointSets()
+
+    def link(self, a: int, b: int) -> None:
+        """Adds an edge, but leaves `components` alone. `route` needs edges that came through `grow`."""
+        self.neighbours.setdefault(a, {})[b] = None
+        self.neighbours.setdefault(b, {})[a] = None
 
     def grow(self, edges: Iterable[Pair], log: Log) -> list[list[int]]:
-        """Adds new edges, and returns a loop for each that closes one; a loop ends on its first node.
+        """Returns a loop for each new edge that closes one, and adds the edges.
 
         Every loop has an edge that no earlier one has, so they are independent. Short ones are taken first, which
         makes them the meshes of the network rather than long ways round a spanning tree.
         """
         closing = []
-        for a, b in _outwards(list(edges)):
-            if self.pieces.join(a, b):
+        for a, b in _in_breadth_first_order(list(edges)):
+            if self.components.join(a, b):
                 self.link(a, b)
             else:
                 closing.append((a, b))
-        loops, most, sweeps = [], 2, 0
+        loops = []
+        most_edges = 2  # of the route that the closing edge completes: triangles come first
+        sweeps = 0
         while closing:
             waiting = []
-            for count, (a, b) in enumerate(closing):
-                if count % 512 == 511:
+            for count, (a, b) in enumerate(closing, 1):
+                if count % _EDGES_A_TICK == 0:
                     log.tick()
-                route = self.route(a, b, most)
+                route = self.route(a, b, most_edges)
                 if route:
                     loops.append([*route, a])
                     self.link(a, b)
                 else:
                     waiting.append((a, b))
             sweeps += 1
-            if len(waiting) == len(closing) or sweeps == _SWEEPS:
-                most, sweeps = most + 1 + most // 3, 0
+            if len(waiting) == len(closing) or sweeps == _MOST_SWEEPS:
+                most_edges += 1 + most_edges // 3  # by a third, so that a very long loop needs few sweeps
+                sweeps = 0
             closing = waiting
         return loops
 
-    def joined(self, a: int, b: int) -> bool:
-        return self.pieces.find(a) == self.pieces.find(b)
-
-    def route(self, a: int, b: int, most: float = math.inf) -> list[int]:
-        """The shortest, searched from both ends. Empty if it has more than `most` edges."""
-        if a == b or not self.joined(a, b):
-            return [a] if a == b else []
-        neighbours, came, fronts = self.neighbours, ({a: a}, {b: b}), [[a], [b]]
-        work, length = [len(neighbours[a]), len(neighbours[b])], 0
-        while length < most:
-            if min(work) > _HUB * len(fronts[0]) * len(fronts[1]):
-                bridge = self._bridge(fronts[0], fronts[1], most - length)
+    def route(self, a: int, b: int, most_edges: float = math.inf) -> list[int]:
+        """Returns the shortest route from a to b, searched from both ends. Empty if there is none so short."""
+        if a == b:
+            return [a]
+        if self.components.find(a) != self.components.find(b):
+            return []
+        neighbours = self.neighbours
+        # Each of these three holds the search from a, then that from b.
+        previous = ({a: a}, {b: b})
+        fronts = [[a], [b]]
+        edges_ahead = [len(neighbours[a]), len(neighbours[b])]
+        length = 0
+        while length < most_edges:
+            if min(edges_ahead) > _HUB_NEIGHBOURS * len(fronts[0]) * len(fronts[1]):
+                bridge = self._bridge(fronts[0], fronts[1], most_edges - length)
                 if bridge:
-                    return back_to_start(came[0], bridge[0])[::-1] + bridge[1:-1] + back_to_start(came[1], bridge[-1])
-                if most - length <= 2:
+                    from_a = route_to_source(previous[0], bridge[0])[::-1]
+                    return from_a + bridge[1:-1] + route_to_source(previous[1], bridge[-1])
+                if most_edges - length <= 2:  # the search for a bridge has covered that
                     break
-            side = int(work[1] < work[0])
-            own, other, front, ahead = came[side], came[1 - side], [], 0
+            side = int(edges_ahead[1] < edges_ahead[0])
+            own, other = previous[side], previous[1 - side]
+            front = []
+            ahead = 0
             for node in fronts[side]:
                 for near in neighbours[node]:
                     if near not in own:
                         own[near] = node
                         if near in other:
-                            return back_to_start(came[0], near)[::-1] + back_to_start(came[1], near)[1:]
+                            return route_to_source(previous[0], near)[::-1] + route_to_source(previous[1], near)[1:]
                         front.append(near)
                         ahead += len(neighbours[near])
-            fronts[side], work[side], length = front, ahead, length + 1
+            fronts[side] = front
+            edges_ahead[side] = ahead
+            length += 1
         return []
 
-    def _bridge(self, first: list[int], second: list[int], most: float) -> list[int]:
-        """One or two edges between two fronts of hubs, such as base stations, without visiting all their neighbours."""
+    def search_from(self, sources: Iterable[int]) -> dict[int, int]:
+        """Returns for each reachable node the next one towards its nearest source. Nearer nodes come first."""
+        previous = {source: source for source in sources}
+        queue = list(previous)
+        for node in queue:
+            for near in self.neighbours.get(node, ()):
+                if near not in previous:
+                    previous[near] = node
+                    queue.append(near)
+        return previous
+
+    def routes_between(self, sources: Iterable[int]) -> Iterator[list[int]]:
+        """Yields the shortest routes that just suffice to join the sources, each from the lower-numbered one.
+
+        Each node belongs to its nearest source. The routes cross the borders between those regions, and form a
+        minimum spanning tree of the sources.
+        """
+        previous = self.search_from(sources)
+        nearest: dict[int, Pair] = {}  # the source, and the number of edges to it
+        for node, before in previous.items():
+            nearest[node] = (node, 0) if node == before else (nearest[before][0], nearest[before][1] + 1)
+        borders = [
+            (steps + nearest[near][1], node, near)
+            for node, (source, steps) in nearest.items()
+            for near in self.neighbours.get(node, ())
+            if source < nearest[near][0]
+        ]
+        joined = DisjointSets()
+        for _, a, b in sorted(borders):
+            if joined.join(nearest[a][0], nearest[b][0]):
+                yield route_to_source(previous, a)[::-1] + route_to_source(previous, b)
+
+    def _bridge(self, first: list[int], second: list[int], most_edges: float) -> list[int]:
+        """Returns a route of one or two edges between two fronts of hubs, such as base stations. Empty if none."""
         near = self.neighbours
         direct = ([a, b] for a in first for b in second if b in near[a])
         through = ([a, c, b] for a in first for b in second for c in near[a] if c in near[b])
-        return next(direct, []) or (next(through, []) if most > 1 else [])
-
-    def spread(self, anchors: Iterable[int]) -> dict[int, int]:
-        """For each node the next one towards its nearest anchor; nearer nodes come first."""
-        came = {anchor: anchor for anchor in anchors}
-        queue = list(came)
-        for node in queue:
-            for near in self.neighbours.get(node, ()):
-                if near not in came:
-                    came[near] = node
-                    queue.append(near)
-        return came
-
-    def routes_between(self, anchors: Iterable[int]) -> Iterator[list[int]]:
-        """The shortest routes that just join the anchors to each other, each from the lower-numbered one."""
-        came = self.spread(anchors)
-        home: dict[int, Pair] = {}
-        for node, before in came.items():
-            home[node] = (node, 0) if node == before else (home[before][0], home[before][1] + 1)
-        borders = [
-            (steps + home[near][1], node, near)
-            for node, (anchor, steps) in home.items()
-            for near in self.neighbours.get(node, ())
-            if anchor < home[near][0]
-        ]
-        tied = Sets()
-        for _, a, b in sorted(borders):
-            if tied.join(home[a][0], home[b][0]):
-                yield back_to_start(came, a)[::-1] + back_to_start(came, b)
-
-    def link(self, a: int, b: int) -> None:
-        """An edge for `spread` and `routes_between` alone; `route` needs edges that came through `grow`."""
-        self.neighbours.setdefault(a, {})[b] = None
-        self.neighbours.setdefault(b, {})[a] = None
+        return next(direct, []) or (next(through, []) if most_edges > 1 else [])
 
 
-def back_to_start(came: dict[int, int], node: int) -> list[int]:
-    route = [node]
-    while came[node] != node:
-        node = came[node]
-        route.append(node)
-    return route
+class CycleSpace:
+    """All the loops that the loops added so far can be combined into, by Gaussian elimination modulo 2 on edges."""
+
+    def __init__(self) -> None:
+        self._basis: dict[int, set[int]] = {}  # each by its highest edge
+
+    def add(self, edges: Iterable[int]) -> bool:
+        """Returns whether the loop of these edges is independent of the earlier ones, and adds it if so."""
+        remainder = set(edges)
+        while remainder:
+            highest = max(remainder)
+            if highest not in self._basis:
+                self._basis[highest] = remainder
+                return True
+            remainder ^= self._basis[highest]
+        return False
 
 
-def starting_at(loop: list[int], first: int) -> list[int]:
-    at = loop.index(first)
-    return loop[at:-1] + loop[: at + 1]
-
-
-def _outwards(edges: list[Pair]) -> list[Pair]:
-    """The edges in the order in which a breadth-first search has reached both their ends."""
+def _in_breadth_first_order(edges: list[Pair]) -> list[Pair]:
+    """Returns the edges in the order in which a breadth-first search has reached both their ends."""
     graph = Graph()
     for a, b in edges:
         graph.link(a, b)
     rank: dict[int, int] = {}
     for start in graph.neighbours:
         if start not in rank:
-            rank.update(zip(graph.spread([start]), range(len(rank), len(graph.neighbours))))
+            rank.update(zip(graph.search_from([start]), range(len(rank), len(graph.neighbours))))
     return sorted(edges, key=lambda edge: pair(rank[edge[0]], rank[edge[1]])[::-1])
-
-
-class Span:
-    """The loops that some set of loops can be combined into, by elimination modulo 2 on their edges."""
-
-    def __init__(self) -> None:
-        self._by_last: dict[int, set[int]] = {}
-
-    def add(self, edges: Iterable[int]) -> bool:
-        """False, and nothing is added, if this loop is a combination of the earlier ones."""
-        left = set(edges)
-        while left:
-            last = max(left)
-            if last not in self._by_last:
-                self._by_last[last] = left
-                return True
-            left ^= self._by_last[last]
-        return False

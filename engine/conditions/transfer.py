@@ -1,4 +1,8 @@
-"""Carrying bearings, or the logarithms of lengths, from line to line through the figures that hold both."""
+"""Carrying bearings, or the logarithms of lengths, from line to line through the figures that contain both.
+
+Both are carried by adding. The angles at a station give the difference between the bearings of two lines, and the sine
+rule in a triangle gives the difference between the logarithms of two sides.
+"""
 
 from __future__ import annotations
 
@@ -6,91 +10,108 @@ from collections.abc import Sequence
 from typing import Callable, NamedTuple
 
 from ..log import Log
-from .loops import Graph, Pair, back_to_start, legs
-from .tape import Tape, Terms
+from .autodiff import AutoDiff, Terms, scaled
+from .loops import Graph, Pair, legs, route_to_source
 
-ANCHORED = None  # the group of all lines whose value is absolute
+ABSOLUTE = None  # the group of all lines whose value comes from a known one
 
 
-class Figure(NamedTuple):
-    step: Callable[[int, int], Terms]  # the second line's value less the first's
+class Connection(NamedTuple):
+    """A station's angles or a solved figure, which gives the differences between the values of its lines."""
+
+    difference: Callable[[int, int], Terms]  # the second line's value minus the first's
     station: int = -1  # where it is the measured angles of one station
 
 
-class Anchor(NamedTuple):
+class Known(NamedTuple):
+    """The value of a line that is measured, or given by control."""
+
     node: int
-    control: bool = False  # from two fixed stations
+    fixed: bool = False  # it comes from two fixed stations
+
+
+class Carried(NamedTuple):
+    """The value of a line on a route. Those of one group are right but for one constant, which is 0 in ABSOLUTE."""
+
+    group: int | None
+    node: int
 
 
 class Transfer:
-    """A graph of lines (their numbers) and figures (negative numbers). An anchor is a line whose value is known."""
+    """A graph whose nodes are lines (their numbers) and connections (-1, -2, ...), so that routes alternate."""
 
-    def __init__(self, tape: Tape) -> None:
-        self.tape = tape
+    def __init__(self, autodiff: AutoDiff) -> None:
+        self.autodiff = autodiff
         self.graph = Graph()
-        self.anchors: dict[int, Anchor] = {}
-        self.figures: list[Figure] = []
-        self._edges: list[Pair] = []
-        self._towards: dict[int, int] = {}
-        self._carried: dict[int, int] = {}
+        self.known: dict[int, Known] = {}  # by line
+        self._connections: list[Connection] = []
+        self._new_edges: list[Pair] = []
+        self._towards_known: dict[int, int] = {}  # the next node on the way to the nearest known line
+        self._absolute: dict[int, int] = {}
 
-    def add(self, lines: Sequence[int], figure: Figure) -> None:
-        self.figures.append(figure)
-        self._edges += [(-len(self.figures), line) for line in lines]
+    def connect(self, lines: Sequence[int], connection: Connection) -> None:
+        """Adds a connection between these lines. It takes effect with the next call of `new_loops`."""
+        self._connections.append(connection)
+        self._new_edges += [(-len(self._connections), line) for line in lines]
 
-    def add_offsets(self, offsets: dict[int, Terms]) -> None:
-        """A figure in which each line's value is known but for one constant."""
-        self.add(list(offsets), Figure(lambda a, b: offsets[b] + [(node, -weight) for node, weight in offsets[a]]))
+    def connect_by_offsets(self, offsets: dict[int, Terms]) -> None:
+        """Adds a connection in which each line's value is its offset plus one unknown constant."""
+        self.connect(list(offsets), Connection(lambda first, second: offsets[second] + scaled(offsets[first], -1)))
 
-    def loops(self, log: Log) -> list[list[int]]:
-        """Takes in the figures added so far, and returns the new loops, each starting on a line."""
-        loops = self.graph.grow(self._edges, log)
-        self._edges, self._towards = [], self.graph.spread(self.anchors)
+    def new_loops(self, log: Log) -> list[list[int]]:
+        """Returns the loops that the connections since the last call have closed, each starting on a line."""
+        loops = self.graph.grow(self._new_edges, log)
+        self._new_edges = []
+        self._towards_known = self.graph.search_from(self.known)
         return [loop if loop[0] >= 0 else [*loop[1:], loop[1]] for loop in loops]
 
     def along(self, route: Sequence[int]) -> Terms:
+        """Returns the value of a route's last line minus that of its first, as the sum of the differences."""
         terms: Terms = []
-        for figure, (a, b) in zip(route[1::2], legs(route[::2])):
-            terms += self.figures[-1 - figure].step(a, b)
+        for connection, (first, second) in zip(route[1::2], legs(route[::2])):
+            terms += self._connections[-1 - connection].difference(first, second)
         return terms
 
     def stations(self, route: Sequence[int]) -> list[int]:
-        return [self.figures[-1 - figure].station for figure in route[1::2]]
+        """Returns the station of each connection on a route."""
+        return [self._connections[-1 - connection].station for connection in route[1::2]]
 
-    def anchor_piece(self, line: int, node: int) -> None:
-        """For a piece of the graph that had no anchor when its loops were taken."""
-        self.anchors[line] = Anchor(node)
-        self._towards.update(self.graph.spread([line]))
+    def make_known(self, line: int, node: int) -> None:
+        """Gives a value to a line whose component of the graph had no known line when its loops were taken."""
+        self.known[line] = Known(node)
+        self._towards_known.update(self.graph.search_from([line]))
 
     def reaches(self, line: int) -> bool:
-        return line in self.anchors or line in self.graph.neighbours
+        """Returns whether the line is known or connected to another."""
+        return line in self.known or line in self.graph.neighbours
 
     def absolute(self, line: int) -> int | None:
-        """The line's value, carried from the nearest anchor."""
-        if line in self.anchors:
-            return self.anchors[line].node
-        if line in self._towards and line not in self._carried:
-            route = back_to_start(self._towards, line)[::-1]
-            self._carried[line] = self.tape.node([(self.anchors[route[0]].node, 1), *self.along(route)])
-        return self._carried.get(line)
+        """Returns the node of the line's value, carried from the nearest known line. None if there is none."""
+        if line in self.known:
+            return self.known[line].node
+        if line in self._towards_known and line not in self._absolute:
+            route = route_to_source(self._towards_known, line)[::-1]
+            self._absolute[line] = self.autodiff.node([(self.known[route[0]].node, 1), *self.along(route)])
+        return self._absolute.get(line)
 
-    def carry(self, lines: Sequence[int], closed: bool, guess: Callable[[int], float]) -> list[tuple[int | None, int]]:
-        """A group and a value for each line of a route, each carried from the one before. Groups differ by a constant.
+    def carry(self, lines: Sequence[int], closed: bool, approximate: Callable[[int], float]) -> list[Carried]:
+        """Returns the value of each line of a traverse, carried from the last line that is connected to it.
 
-        A closed route needs no anchor, and a distant one would only lengthen its formula.
+        A group without a known line starts from the `approximate` value of its first. So does a `closed` traverse
+        that is connected throughout: it needs no known line, and a distant one would only lengthen its formula.
         """
-        pieces = [self.graph.pieces.find(line) for line in lines]
-        alone = closed and len(set(pieces)) == 1 and not any(line in self.anchors for line in lines)
-        last: dict[int, tuple[int, int]] = {}
+        components = [self.graph.components.find(line) for line in lines]
+        self_contained = closed and len(set(components)) == 1 and not any(line in self.known for line in lines)
+        latest: dict[int, tuple[int, int]] = {}  # by component: a line and its node
         carried = []
-        for line, piece in zip(lines, pieces):
-            anchored = line in self.anchors or (line in self._towards and not alone)
-            if piece in last and line not in self.anchors:
-                before, node = last[piece]
-                node = self.tape.node([(node, 1), *self.along(self.graph.route(before, line))])
+        for line, component in zip(lines, components):
+            is_absolute = line in self.known or (line in self._towards_known and not self_contained)
+            if component in latest and line not in self.known:
+                before, node = latest[component]
+                node = self.autodiff.node([(node, 1), *self.along(self.graph.route(before, line))])
             else:
-                known = self.absolute(line) if anchored else None
-                node = self.tape.constant(guess(line)) if known is None else known
-            last[piece] = line, node
-            carried.append((ANCHORED if anchored else piece, node))
+                start = self.absolute(line) if is_absolute else None
+                node = self.autodiff.constant(approximate(line)) if start is None else start
+            latest[component] = line, node
+            carried.append(Carried(ABSOLUTE if is_absolute else component, node))
         return carried

@@ -2,193 +2,270 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from .. import ties
-from .book import SUM_OF_ANGLES, Kind, Unit
-from .loops import Pair, legs
-from .plan import Plan
-from .tape import Op, Terms, scaled
+import numpy as np
 
-# Sines of the least angle. Below them first-order propagation fails, and the loop is left to the closures. Each is
-# raised a little, so that an angle of exactly so many degrees falls below it whatever the rounding.
-SLIM_BY_ANGLES = math.sin(math.radians(1)) + ties.NEAR
-_SLIM_BY_SIDES = math.sin(math.radians(5)) + ties.NEAR
-_WELL_SHAPED = math.sin(math.radians(15)) + ties.NEAR
+from .. import ties
+from ..network.plane import bearing_of
+from .autodiff import Op, Terms, scaled
+from .condition import SUM_OF_ANGLES, Kind, Unit
+from .horizontal import HorizontalNetwork
+from .loops import Pair, legs
+from .polar import NORTH, clockwise_cross, from_polar, to_polar
+
+# Sines of the least angle. Below the first two, first-order propagation fails, and the loop is left to the coordinate
+# closures. Each is raised a little, so that an angle of exactly so many degrees falls below it whatever the rounding.
+LEAST_SINE_BY_ANGLES = math.sin(math.radians(1)) + ties.NEAR
+_LEAST_SINE_BY_SIDES = math.sin(math.radians(5)) + ties.NEAR
+_LEAST_SINE_TO_COMPARE = math.sin(math.radians(15)) + ties.NEAR  # a measured angle with that from the three sides
+_LEAST_APPROXIMATE_AREA = 1 / 3  # of the measured area: a flatter sketch does not show on which side a corner lies
+_SHAPE_STEPS = 4  # shapes are ranked so coarsely that similar triangles are solved in the order of their stations
 _MOST_ON_A_LINE = 8  # where every station sees every other, all the triangles would be a cubic number
+_TRIANGLES_A_TICK = 1024  # between looks at whether the user has cancelled
 
 
 class Triangle(NamedTuple):
-    """Side k faces corner k, and angle k turns clockwise from corner k + 1 to corner k + 2."""
+    """Three stations. Side k faces corner k, and angle k turns clockwise from corner k + 1 to corner k + 2."""
 
     corners: tuple[int, ...]
     angles: list[Terms]  # empty where not measured
-    sides: list[int | None]  # logarithms
+    log_sides: list[int | None]  # None where neither measured nor known
 
     @property
     def outline(self) -> list[int]:
+        """Returns the corners as a loop."""
         return [*self.corners, self.corners[0]]
 
+    @property
+    def angle_count(self) -> int:
+        """Returns the number of measured angles."""
+        return sum(map(bool, self.angles))
+
     def ends(self, side: int) -> Pair:
+        """Returns the stations of a side: corners k + 1 and k + 2."""
         return self.corners[(side + 1) % 3], self.corners[(side + 2) % 3]
 
 
-def solve_triangles(plan: Plan) -> list[Triangle]:
-    """Returns those with two or three measured angles. Only independent triangles carry anything on."""
-    triangles = []
-    for corners in _corners(plan):
-        angles = [plan.measured_angle(corners[k], corners[k - 2], corners[k - 1]) for k in range(3)]
-        triangles.append(Triangle(corners, angles, [plan.log_length(corners[k - 2], corners[k - 1]) for k in range(3)]))
-    ways = []
-    for count, triangle in enumerate(triangles):
-        if count % 1024 == 0:
-            plan.book.log.tick()
-        measured = sum(map(bool, triangle.angles))
-        if measured == 3:
-            _enter_sum(plan, triangle)
-        angles = _all_angles(plan, triangle)
+def solve_triangles(horizontal: HorizontalNetwork) -> list[Triangle]:
+    """Returns the triangles with two or three measured angles, and adds the conditions within each triangle.
+
+    Only independent triangles pass sides and bearings on. Those with more measured angles are preferred, and then
+    those of better shape, which is the sine of the least angle.
+    """
+    triangles = [_measured_triangle(horizontal, corners) for corners in _find_corners(horizontal)]
+    solvable = []
+    for number, triangle in enumerate(triangles):
+        if number % _TRIANGLES_A_TICK == 0:
+            horizontal.conditions.log.tick()
+        angle_count = triangle.angle_count
+        if angle_count == 3:
+            _add_angle_sum(horizontal, triangle)
+        angles = _all_angles(horizontal, triangle)
         if angles:
-            shape = min(abs(math.sin(plan.tape.total(angle).real)) for angle in angles)
-            usable = shape > SLIM_BY_ANGLES
+            shape = min(abs(math.sin(horizontal.autodiff.total(angle).real)) for angle in angles)
+            usable = shape > LEAST_SINE_BY_ANGLES
         else:
-            shape, usable = _shape_by_sides(plan, triangle)
+            shape, usable = _shape_by_sides(horizontal, triangle)
         if usable:
-            ways.append((-measured, -round(4 * shape + ties.NEAR), count, angles))
-    for _, _, count, angles in sorted(ways):
-        triangle = triangles[count]
-        if not plan.closes(triangle.outline):
+            solvable.append((-angle_count, -round(_SHAPE_STEPS * shape + ties.NEAR), number, angles))
+    for _, _, number, angles in sorted(solvable):
+        triangle = triangles[number]
+        if not horizontal.claim(triangle.outline):
             continue
         if angles:
-            sines = (plan.tape.node(angle, Op.LOG_SINE) for angle in angles)
-            plan.lengths.add_offsets({plan.line(*triangle.ends(k)): [(sine, 1)] for k, sine in enumerate(sines)})
+            _solve_by_angles(horizontal, triangle, angles)
         elif any(triangle.angles):
-            _by_included_angle(plan, triangle)
+            _solve_by_included_angle(horizontal, triangle)
         else:
-            _by_sides(plan, triangle)
-    return [triangle for triangle in triangles if sum(map(bool, triangle.angles)) > 1]
+            _solve_by_sides(horizontal, triangle)
+    return [triangle for triangle in triangles if triangle.angle_count > 1]
 
 
-def third_side(plan: Plan, at: int, back: int, to: int) -> int:
-    """From two measured sides and the angle between them: the logarithm of its length. Its bearing is passed on."""
-    tape, lengths = plan.tape, plan.lengths.anchors
-    near, far = (lengths[plan.line(at, end)].node for end in (back, to))
-    turned = tape.node([(far, 1), *scaled(plan.measured_angle(at, back, to), 1j)], Op.EXP)
-    side = tape.node([(turned, 1), (tape.of(Op.EXP, near), -1)], Op.LOG)
-    bearing = tape.node([(side, -1j)], Op.REAL)
-    offsets = {plan.line(at, back): plan.directed([], at, back)}
-    offsets[plan.line(back, to)] = plan.directed([(bearing, 1)], back, to)
-    plan.bearings.add_offsets(offsets)
-    return tape.of(Op.REAL, side)
+def third_side(horizontal: HorizontalNetwork, at: int, back: int, to: int) -> int:
+    """Returns the node of ln(length) from `back` to `to`, by their distances and the angle β at the station `at`.
+
+    With `back` due north of it, the side is polar(distance to `to`, β) − polar(distance to `back`, 0). Its bearing in
+    that frame is passed on to the network.
+    """
+    autodiff = horizontal.autodiff
+    log_back, log_to = (horizontal.lengths.known[horizontal.line(at, end)].node for end in (back, to))
+    point_to = from_polar(autodiff, [(log_to, 1)], horizontal.measured_angle(at, back, to))
+    side = to_polar(autodiff, [*point_to, (autodiff.apply(Op.EXP, log_back), -NORTH)])
+    horizontal.bearings.connect_by_offsets(
+        {
+            horizontal.line(at, back): horizontal.directed([], at, back),
+            horizontal.line(back, to): horizontal.directed([(side.bearing, 1)], back, to),
+        }
+    )
+    return side.log_length
 
 
-def _corners(plan: Plan) -> list[tuple[int, ...]]:
-    """A side between control stations need not be observed."""
-    near = defaultdict(set)
-    for a, b in plan.ends:
-        near[a].add(b)
-        near[b].add(a)
+def _find_corners(horizontal: HorizontalNetwork) -> list[tuple[int, ...]]:
+    """Returns the corners of the triangles, sorted. A side between control stations need not be observed."""
+    control = horizontal.conditions.control_points
+    neighbours = defaultdict(set)
+    for a, b in horizontal.ends:
+        neighbours[a].add(b)
+        neighbours[b].add(a)
     found: set[tuple[int, ...]] = set()
-    for a, b in plan.ends:
-        found.update(tuple(sorted((a, b, c))) for c in sorted(near[a] & near[b])[:_MOST_ON_A_LINE])
-    book = plan.book
-    for apex in near.keys() - book.positions.keys():
-        control = _clockwise(plan, apex, sorted(book.positions.keys() & near[apex]))
-        found.update(tuple(sorted((apex, a, b))) for a, b in legs(control + control[: len(control) > 2]))
+    for a, b in horizontal.ends:
+        found.update(tuple(sorted((a, b, c))) for c in sorted(neighbours[a] & neighbours[b])[:_MOST_ON_A_LINE])
+    for apex in neighbours.keys() - control.keys():
+        around = sorted(control.keys() & neighbours[apex])
+        if len(around) > 2:
+            around = _clockwise(horizontal, apex, around)
+            around.append(around[0])
+        found.update(tuple(sorted((apex, a, b))) for a, b in legs(around))
     for corners in found:
         for a, b in legs([*corners, corners[0]]):
-            if a in book.positions and b in book.positions:
-                plan.line(a, b)
+            if a in control and b in control:
+                horizontal.line(a, b)  # which makes its length known
     return sorted(found)
 
 
-def _clockwise(plan: Plan, apex: int, stations: list[int]) -> list[int]:
-    """The stations in their order round the apex. Those in one line with it keep their order."""
-    if len(stations) < 3:
-        return stations
-    rough = plan.book.rough
-    bearings = [(cmath.phase(rough[s] - rough[apex]) + ties.NEAR) % math.tau for s in stations]
-    return [stations[k] for k in ties.ascending(bearings, 0.0, ties.NEAR)]
+def _clockwise(horizontal: HorizontalNetwork, apex: int, stations: list[int]) -> list[int]:
+    """Returns the stations in the order of their bearings from the apex. Those on one ray keep their order."""
+    points = horizontal.conditions.approximate
+    rays = np.array([points[station] - points[apex] for station in stations])
+    bearings = (bearing_of(rays) + ties.NEAR) % math.tau  # due north must not become a full turn by rounding
+    return [stations[k] for k in ties.ascending(bearings, relative=0.0, absolute=ties.NEAR)]
 
 
-def _enter_sum(plan: Plan, triangle: Triangle) -> None:
-    inside = sum(math.sin(plan.tape.total(angle).real) for angle in triangle.angles) > -ties.NEAR
-    terms = scaled([term for angle in triangle.angles for term in angle], 1 if inside else -1)
-    terms.append((plan.tape.one, -math.pi))
-    plan.book.enter(Kind.TRIANGLE, Unit.ANGLE, terms, triangle.corners, SUM_OF_ANGLES, legs(triangle.outline))
+def _measured_triangle(horizontal: HorizontalNetwork, corners: tuple[int, ...]) -> Triangle:
+    angles = [horizontal.measured_angle(corners[k], corners[k - 2], corners[k - 1]) for k in range(3)]
+    log_sides = [horizontal.log_length(corners[k - 2], corners[k - 1]) for k in range(3)]
+    return Triangle(corners, angles, log_sides)
 
 
-def _all_angles(plan: Plan, triangle: Triangle) -> list[Terms]:
-    """Each but for half turns, which their sines do not see. Empty where the angles do not give the shape."""
-    angles = triangle.angles
-    if sum(map(bool, angles)) < 2:
-        if None not in triangle.sides:
+def _add_angle_sum(horizontal: HorizontalNetwork, triangle: Triangle) -> None:
+    """Adds W = α + β + γ − 180°, of the interior angles."""
+    autodiff = horizontal.autodiff
+    interior = sum(math.sin(autodiff.total(angle).real) for angle in triangle.angles) > -ties.NEAR
+    misclosure = scaled([term for angle in triangle.angles for term in angle], 1 if interior else -1)
+    misclosure.append((autodiff.one, -math.pi))
+    horizontal.conditions.add(
+        Kind.TRIANGLE, Unit.ANGLE, misclosure, triangle.corners, SUM_OF_ANGLES, lines=legs(triangle.outline)
+    )
+
+
+def _all_angles(horizontal: HorizontalNetwork, triangle: Triangle) -> list[Terms]:
+    """Returns the three angles but for half turns, which the sine rule ignores. Empty unless two can be had.
+
+    Where a side is missing too, an angle may be the difference of two bearings. The third is minus the other two.
+    """
+    angles = list(triangle.angles)
+    if triangle.angle_count < 2:
+        if None not in triangle.log_sides:
             return []
-        bearings = [plan.direct_bearing(*triangle.ends(k)) for k in range(3)]
-        angles = [
-            angle or (bearings[k - 2] + scaled(bearings[k - 1], -1) if bearings[k - 2] and bearings[k - 1] else [])
-            for k, angle in enumerate(angles)
-        ]
-    if sum(map(bool, angles)) < 2:
-        return []
+        bearings = [horizontal.direct_bearing(*triangle.ends(k)) for k in range(3)]
+        for k in range(3):
+            if not angles[k] and bearings[k - 2] and bearings[k - 1]:
+                angles[k] = bearings[k - 2] + scaled(bearings[k - 1], -1)
+        if sum(map(bool, angles)) < 2:
+            return []
     return [angle or scaled(angles[k - 1] + angles[k - 2], -1) for k, angle in enumerate(angles)]
 
 
-def _shape_by_sides(plan: Plan, triangle: Triangle) -> tuple[float, bool]:
-    """The sine of the least angle, and whether three sides are the way to solve this triangle."""
-    book = plan.book
-    if None in triangle.sides or sum(bool(plan.direct_bearing(*triangle.ends(k))) for k in range(3)) > 1:
+def _shape_by_sides(horizontal: HorizontalNetwork, triangle: Triangle) -> tuple[float, bool]:
+    """Returns the sine of the least angle, and whether the triangle is to be solved from its three sides.
+
+    With the sides a ≤ b ≤ c, that sine is 2 · area / (b · c), and Heron's formula gives the area. Sides that make no
+    triangle are added as the limit W = c − a − b.
+    """
+    conditions, autodiff = horizontal.conditions, horizontal.autodiff
+    if None in triangle.log_sides or sum(bool(horizontal.direct_bearing(*triangle.ends(k))) for k in range(3)) > 1:
         return 0.0, False
-    nodes = sorted((side for side in triangle.sides if side is not None), key=book.value)
-    a, b, c = (math.exp(book.value(node)) for node in nodes)
+    log_sides = sorted((side for side in triangle.log_sides if side is not None), key=autodiff.value)
+    a, b, c = (math.exp(autodiff.value(node)) for node in log_sides)
     shape = math.sqrt(max((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c), 0.0)) / (2 * b * c)
     if any(triangle.angles):
         return shape, True
     if c > a + b + ties.SAME_PLACE:
-        terms: Terms = [(plan.tape.of(Op.EXP, node), sign) for node, sign in zip(nodes, (-1, -1, 1))]
+        excess: Terms = [(autodiff.apply(Op.EXP, node), sign) for node, sign in zip(log_sides, (-1, -1, 1))]
         detail = "the longest side less the other two, which it cannot exceed"
-        book.enter(Kind.SIDE, Unit.LENGTH, terms, triangle.corners, detail, legs(triangle.outline), c, equation=False)
-    # Distances fit the mirror image too, so the approximate positions must show clearly which one it is.
-    seen = abs(_turning(plan, triangle)) / (b * c) if book.places.placed[list(triangle.corners)].all() else 0.0
-    return shape, shape > _SLIM_BY_SIDES and seen > shape / 3
+        lines = legs(triangle.outline)
+        conditions.add(Kind.SIDE, Unit.LENGTH, excess, triangle.corners, detail, lines=lines, length=c, equation=False)
+    # Distances fit the mirror image too, so the approximate coordinates must show clearly which one it is.
+    if not conditions.positions.located[list(triangle.corners)].all():
+        return shape, False
+    approximate_shape = abs(_twice_approximate_area(horizontal, triangle)) / (b * c)
+    return shape, shape > _LEAST_SINE_BY_SIDES and approximate_shape > _LEAST_APPROXIMATE_AREA * shape
 
 
-def _turning(plan: Plan, triangle: Triangle) -> float:
-    """Twice the area, positive where the corners run clockwise."""
-    a, b, c = (plan.book.rough[corner] for corner in triangle.corners)
-    return ((c - a) * (b - a).conjugate()).imag
+def _twice_approximate_area(horizontal: HorizontalNetwork, triangle: Triangle) -> float:
+    """Returns twice the area in m², positive where the corners run clockwise."""
+    a, b, c = (horizontal.conditions.approximate[corner] for corner in triangle.corners)
+    return clockwise_cross(b - a, c - a)
 
 
-def _cosine_rule(plan: Plan, triangle: Triangle, k: int) -> int:
-    a, b, c = (plan.lengths.anchors[plan.line(*triangle.ends(side))].node for side in (k - 2, k - 1, k))
-    parts: list[Terms] = [[(a, 1), (b, -1)], [(b, 1), (a, -1)], [(c, 2), (a, -1), (b, -1)]]
-    return plan.tape.node([(plan.tape.node(p, Op.EXP), w) for p, w in zip(parts, (0.5, 0.5, -0.5))], Op.ARCCOS)
+def _log_sides_round(horizontal: HorizontalNetwork, triangle: Triangle, k: int) -> list[int]:
+    """Returns the nodes of ln a, ln b and ln c, where the sides a and b meet in corner k, and c faces it."""
+    return [horizontal.lengths.known[horizontal.line(*triangle.ends(side))].node for side in (k - 2, k - 1, k)]
 
 
-def _by_included_angle(plan: Plan, triangle: Triangle) -> None:
+def _cosine_rule(horizontal: HorizontalNetwork, triangle: Triangle, k: int) -> int:
+    """Returns the node of the interior angle γ at corner k, by cos γ = (a / b + b / a − c² / (a · b)) / 2."""
+    autodiff = horizontal.autodiff
+    log_a, log_b, log_c = _log_sides_round(horizontal, triangle, k)
+    cosine: Terms = [
+        (autodiff.node([(log_a, 1), (log_b, -1)], Op.EXP), 0.5),
+        (autodiff.node([(log_b, 1), (log_a, -1)], Op.EXP), 0.5),
+        (autodiff.node([(log_c, 2), (log_a, -1), (log_b, -1)], Op.EXP), -0.5),
+    ]
+    return autodiff.node(cosine, Op.ARCCOS)
+
+
+def _solve_by_angles(horizontal: HorizontalNetwork, triangle: Triangle, angles: list[Terms]) -> None:
+    """Passes lengths on by the sine rule: ln(side k) = ln sin(angle k) + a constant."""
+    offsets: dict[int, Terms] = {
+        horizontal.line(*triangle.ends(k)): [(horizontal.autodiff.node(angle, Op.LOG_SINE), 1)]
+        for k, angle in enumerate(angles)
+    }
+    horizontal.lengths.connect_by_offsets(offsets)
+
+
+def _solve_by_included_angle(horizontal: HorizontalNetwork, triangle: Triangle) -> None:
+    """Adds the condition of three sides and one angle γ, which faces the side c.
+
+    It is W = γ − (γ by the cosine rule). If c is a fixed base with a standard deviation of 1:N, that adds
+    (c² / (a · b · sin γ · N))² to the variance. Near 0° and 180° it is W = (c from a, b and γ) − c.
+    """
+    conditions, autodiff = horizontal.conditions, horizontal.autodiff
     k = next(k for k in range(3) if triangle.angles[k])
-    book, at, (back, to) = plan.book, triangle.corners[k], triangle.ends(k)
-    side, anchor = third_side(plan, at, back, to), plan.lengths.anchors[plan.line(back, to)]
-    sine, computed = math.sin(plan.tape.total(triangle.angles[k]).real), _cosine_rule(plan, triangle, k)
-    if abs(sine) > _WELL_SHAPED and math.sin(book.value(computed)) > _WELL_SHAPED:
-        terms = [*scaled(triangle.angles[k], math.copysign(1, sine)), (computed, -1)]
-        detail, control = f"angle at {book.names[at]} less that from the three sides", 0.0
-        if anchor.control and book.grade.control_base:
-            a, b, c = (book.value(plan.lengths.anchors[plan.line(*triangle.ends(k - j))].node) for j in (2, 1, 0))
-            control = (math.exp(2 * c - a - b) / sine / book.grade.control_base) ** 2
-        book.enter(Kind.TRIANGLE, Unit.ANGLE, terms, triangle.corners, detail, legs(triangle.outline), control=control)
+    at = triangle.corners[k]
+    back, to = triangle.ends(k)
+    computed_side = third_side(horizontal, at, back, to)
+    known_side = horizontal.lengths.known[horizontal.line(back, to)]
+    computed_angle = _cosine_rule(horizontal, triangle, k)
+    sine = math.sin(autodiff.total(triangle.angles[k]).real)
+    lines = legs(triangle.outline)
+    if abs(sine) > _LEAST_SINE_TO_COMPARE and math.sin(autodiff.value(computed_angle)) > _LEAST_SINE_TO_COMPARE:
+        misclosure = [*scaled(triangle.angles[k], math.copysign(1, sine)), (computed_angle, -1)]
+        control = 0.0
+        if known_side.fixed and conditions.survey_class.control_base:
+            log_a, log_b, log_c = map(autodiff.value, _log_sides_round(horizontal, triangle, k))
+            control = (math.exp(2 * log_c - log_a - log_b) / sine / conditions.survey_class.control_base) ** 2
+        detail = f"angle at {conditions.names[at]} less that from the three sides"
+        conditions.add(Kind.TRIANGLE, Unit.ANGLE, misclosure, triangle.corners, detail, lines=lines, control=control)
     else:
-        detail = f"{book.line_name(back, to)} by the angle at {book.names[at]}, less its own length"
-        plan.enter_lengths(
-            Kind.SIDE, side, anchor.node, triangle.corners, detail, anchor.control, legs(triangle.outline)
+        detail = f"{conditions.line_name(back, to)} by the angle at {conditions.names[at]}, less its own length"
+        fixed_bases = int(known_side.fixed)
+        horizontal.compare_lengths(
+            Kind.SIDE, computed_side, known_side.node, triangle.corners, detail, fixed_bases=fixed_bases, lines=lines
         )
 
 
-def _by_sides(plan: Plan, triangle: Triangle) -> None:
-    (a, b, c), sense = triangle.corners, math.copysign(1, _turning(plan, triangle))
-    offsets = {plan.line(a, b): plan.directed([], a, b)}
-    offsets[plan.line(a, c)] = plan.directed([(_cosine_rule(plan, triangle, 0), sense)], a, c)
-    offsets[plan.line(b, c)] = plan.directed([(_cosine_rule(plan, triangle, 1), -sense)], c, b)
-    plan.bearings.add_offsets(offsets)
+def _solve_by_sides(horizontal: HorizontalNetwork, triangle: Triangle) -> None:
+    """Passes bearings on by the cosine rule. If a, b, c run clockwise and a→b is 0, then a→c is α and c→b is −β."""
+    a, b, c = triangle.corners
+    sense = math.copysign(1, _twice_approximate_area(horizontal, triangle))
+    horizontal.bearings.connect_by_offsets(
+        {
+            horizontal.line(a, b): horizontal.directed([], a, b),
+            horizontal.line(a, c): horizontal.directed([(_cosine_rule(horizontal, triangle, 0), sense)], a, c),
+            horizontal.line(b, c): horizontal.directed([(_cosine_rule(horizontal, triangle, 1), -sense)], c, b),
+        }
+    )

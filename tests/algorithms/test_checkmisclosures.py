@@ -63,7 +63,7 @@ def test_the_blocks_fail_on_their_diagonals_and_are_drawn_red(tmp_path):
         ("diagonal", "2, 3", -90.4, "mm"),
         ("diagonal", "5, 6", 96.5, "mm"),
     ]
-    assert "2 of 7 conditions fail" in outcome.feedback.warnings[-1]
+    assert "2 of 7 closures fail" in outcome.feedback.warnings[-1]
     image = picture([outcome.layer("MISCLOSURES")], tmp_path / "map.png")
     colours = [image.pixelColor(x, image.height() // 2).name() for x in range(image.width())]
     assert np.diff([colour == "#d32f2f" for colour in colours]).sum() == 4  # in and out of two red lines
@@ -132,7 +132,7 @@ def test_a_large_network_says_what_is_left_out(monkeypatch):
     monkeypatch.setattr(checking, "MOST_OBSERVATIONS", 50)
     work, lines = grid(5)
     report = on_fieldwork(work.observe("direction", lines, both=True), sketch=True).text("REPORT")
-    assert "too large to list" in report
+    assert "too large for general closures" in report
     assert "Adjustment by correlates" not in report
 
 

@@ -1,4 +1,4 @@
-"""Times field control on large networks. Run by hand: python tests/benchmarks/misclosures.py [stations] [network]"""
+"""Times the closures of large networks. Run by hand: python tests/benchmarks/misclosures.py [stations] [network]"""
 
 import math
 import sys

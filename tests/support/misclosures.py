@@ -1,4 +1,4 @@
-"""Field control in the user's units, for tests."""
+"""Closures in the user's units, for tests."""
 
 from typing import NamedTuple
 

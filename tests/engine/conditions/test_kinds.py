@@ -12,8 +12,8 @@ from support.fieldwork import UTM, Fieldwork, every_pair, gnss_network, grid, pl
 from support.misclosures import check, kinds, listed, only, spoilt
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.conditions import check as checking
-from trigpoint.engine.conditions.book import Kind
 from trigpoint.engine.conditions.classes import CLASSES
+from trigpoint.engine.conditions.condition import Kind
 from trigpoint.engine.errors import Cancelled, InputError
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.model import Extra
@@ -238,7 +238,7 @@ def test_a_large_network_has_short_named_conditions_for_all_its_redundancy(obser
     assert np.abs(found.value / found.unit_sizes()).max() < 1e-3
     assert sum(len(condition.stations) > 7 for condition in found.conditions) <= 9  # those between the corners
     assert found.correlates is None
-    assert any("too large to list" in note.text for note in log.notes)
+    assert any("too large for general closures" in note.text for note in log.notes)
 
 
 def test_a_long_traverse_propagates_like_a_short_one():

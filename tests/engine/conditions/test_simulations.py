@@ -18,10 +18,10 @@ from support.misclosures import check, kinds
 from support.xml_samples import network_of, settings_of
 from trigpoint.engine.adjustment.control import prepare
 from trigpoint.engine.adjustment.settings import Settings
-from trigpoint.engine.conditions.book import Book
 from trigpoint.engine.conditions.classes import CLASSES
+from trigpoint.engine.conditions.condition_set import ConditionSet
 from trigpoint.engine.conditions.finder import find_conditions
-from trigpoint.engine.conditions.places import Places
+from trigpoint.engine.conditions.positions import Positions
 from trigpoint.engine.conditions.reductions import reductions_at
 from trigpoint.engine.formats.detect import read_survey
 from trigpoint.engine.geodesy.reduction import Mode, Reduction
@@ -54,16 +54,16 @@ def test_a_sketch_does_not_spoil_the_reductions():
 def test_misclosures_scatter_by_their_propagated_sds(make):
     """The formulas are run in full on each survey, so this knows nothing of their derivatives."""
     found, rng = check(make(UTM).network()), np.random.default_rng(7)
-    network, places = found.network, Places(found.xyz, np.ones(len(found.xyz), bool))
+    network = found.network
+    positions = Positions(found.xyz, located=np.ones(len(found.xyz), bool))
     sd = np.where(network.observations.held, 0.0, network.observations.sd)
-    book = Book(
-        network, places, reductions_at(network, found.xyz, Reduction(mean_height=1500.0)), sd, CLASSES[0], Log()
-    )
-    find_conditions(book)
+    reductions = reductions_at(network, found.xyz, Reduction(mean_height=1500.0))
+    conditions = ConditionSet(network, positions, reductions, sd, CLASSES[0], Log())
+    find_conditions(conditions)
     nodes, values = [condition.node for condition in found.conditions], []
     for draw in _errors(network, sd, rng):
-        book.tape.replay(network.observations.value + draw)
-        values.append(book.tape.real(nodes) - found.value)
+        conditions.autodiff.evaluate_at(network.observations.value + draw)
+        values.append(conditions.autodiff.real_values(nodes) - found.value)
     assert np.std(values, axis=0) / found.sd == pytest.approx(1, abs=4 / np.sqrt(2 * SURVEYS))
     assert np.mean(np.abs(values) > found.tolerance) == pytest.approx(0.0124, abs=0.003)
 

@@ -7,8 +7,8 @@ import pytest
 
 from support.cases import ADJUSTMENTS, expected, load_case
 from support.misclosures import check, listed, only
-from trigpoint.engine.conditions.book import Kind
 from trigpoint.engine.conditions.classes import CLASSES
+from trigpoint.engine.conditions.condition import Kind
 from trigpoint.engine.network.units import ARCSECOND
 
 CLASS_3 = next(grade for grade in CLASSES if grade.name.endswith("class 3"))
