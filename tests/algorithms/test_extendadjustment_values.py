@@ -205,6 +205,7 @@ def test_old_and_new_rows_keep_their_set_up_shot_file_and_line():
     assert origins(outcome.rows("RESIDUALS")) == old + new
     assert origins(outcome.rows("PREDICTIONS")) == new
     assert tuple(outcome.layer("PREDICTIONS").fields().names()[-4:]) == ORIGIN
+    assert [type(cell) for cell in origins(outcome.rows("PREDICTIONS"))[0]] == [int, int, str, int]
     (warning,) = (text for text in outcome.feedback.warnings if "differs from its prediction" in text)
     assert "tuesday.gsi" in warning and "line 9" in warning
     tests = outcome.text("REPORT").split("<h2>Added observations</h2>")[1].split("</section>")[0]

@@ -25,11 +25,12 @@ from trigpoint.engine.reading.network import Reading  # noqa: E402
 
 
 def rates(runs=1000):
+    """Prints how often false alarms occur, and how often planted movements of a few millimetres are found."""
     site, generator, runs = m.site(), np.random.default_rng(11), int(runs)
     later = m.displaced(site, P5=(3, 3, -2), P10=(-4, 0, 2))
     for name, kinds, fixed in (
         ("levelling, free", m.LEVELLING, ()),
-        ("plan, fixed", m.PLAN, ("P0", "P3")),
+        ("2D, fixed", m.PLAN, ("P0", "P3")),
         ("3D, free", m.SPATIAL, ()),
     ):
         rest, planted = (
@@ -58,6 +59,7 @@ def rates(runs=1000):
 
 
 def timed(what, work):
+    """Returns the outcome of `work()`, and prints its time and the peak memory."""
     wall, processor = time.perf_counter(), time.process_time()
     outcome = work()
     print(
@@ -69,6 +71,7 @@ def timed(what, work):
 
 
 def speed():
+    """Prints the times of large comparisons, and of a large extension."""
     for kinds, shape, share in ((m.PLAN, (50, 40), 0.01), (m.SPATIAL, (50, 40), 0.25), (m.PLAN, (100, 100), 0.01)):
         site, generator = m.site(*shape), np.random.default_rng(2)
         planted = generator.random(len(site)) < share

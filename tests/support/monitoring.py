@@ -29,6 +29,7 @@ def site(columns=4, rows=3):
 
 
 def displaced(xyz, **millimetres):
+    """The coordinates with the named stations shifted by (east, north, up) in mm."""
     xyz = xyz.copy()
     for name, shift in millimetres.items():
         xyz[int(name[1:])] += np.array(shift) / 1000
@@ -36,6 +37,7 @@ def displaced(xyz, **millimetres):
 
 
 def station_rows(xyz, fixed=(), **roles):
+    """A station table, in which stations are free unless they are named with a role."""
     roles = {**dict.fromkeys(fixed, "fixed"), **roles}
     sds = {"sd_east": 3.0, "sd_north": 3.0, "sd_height": 2.0}
     return [
@@ -111,6 +113,7 @@ def table_of(rows, name="table"):
 
 
 def solve(stations, *books, settings=None, correlations=None, **reading):
+    """The engine's adjustment of a station table and one or more observation tables."""
     tables = [table_of(rows, f"book {i}") for i, rows in enumerate(books, 1)]
     network = read_network(table_of(stations), tables, correlations and table_of(correlations), Reading(**reading))
     return adjust(network, settings or Settings()).solution
