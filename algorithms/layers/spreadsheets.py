@@ -13,7 +13,8 @@ from typing import Any
 from osgeo import gdal
 
 from ...engine.errors import InputError, listing
-from ...engine.formats.tables.grid import HEADER_SEARCH, MAX_COLUMNS, header_score, table_from_rows
+from ...engine.formats.tables.grid import HEADER_SEARCH, MAX_COLUMNS, header_score
+from ...engine.formats.tables.sheet import sheet_from_rows
 from ...engine.formats.text import MAX_BYTES, read_bytes
 from ...engine.log import Log
 from ...engine.network.table import Table
@@ -23,17 +24,18 @@ _NOISY = re.compile(r"-?(?=[\d.]{17})\d+\.\d+(?:[eE]-\d+)?")
 
 
 def is_spreadsheet(path: str | os.PathLike[str]) -> bool:
+    """Returns whether the file's extension is that of a workbook."""
     return Path(path).suffix.lower() in _DRIVERS
 
 
 def read_sheets(path: str | os.PathLike[str], log: Log, only: str = "") -> list[Table]:
-    """A table for each sheet that has a header, named after the sheet; or just for the sheet `only`. Cells are text."""
+    """Returns a table for each sheet that has a header, or just for the sheet `only`. Cells are text."""
     file = Path(path)
     sheets = _cells(file, only, log)
-    tables = []
+    tables: list[Table] = []
     for name, rows in sheets.items():
         if len(sheets) == 1 or any(header_score(row) > 1 for row in rows[:HEADER_SEARCH]):
-            tables.append(table_from_rows(name, rows, log))
+            tables.append(sheet_from_rows(file.name, name, rows, log))
         elif any(map(any, rows)):
             log.warn(f"'{file.name}': skipped the sheet '{name}', in which no row names the columns.")
     if not tables:
@@ -44,15 +46,16 @@ def read_sheets(path: str | os.PathLike[str], log: Log, only: str = "") -> list[
 
 
 def _cells(file: Path, only: str, log: Log) -> dict[str, list[list[str]]]:
+    """Returns the rows of each sheet by its name, from row 1 and with the empty ones."""
     _check_size(file)
     driver = _DRIVERS.get(file.suffix.lower(), "XLSX")
     with _as_text(driver):
         try:
-            book = gdal.OpenEx(str(file), gdal.OF_VECTOR | gdal.OF_READONLY, [driver])
-            layers = [book.GetLayer(index) for index in range(book.GetLayerCount())] if book else []
+            workbook = gdal.OpenEx(str(file), gdal.OF_VECTOR | gdal.OF_READONLY, [driver])
+            layers = [workbook.GetLayer(index) for index in range(workbook.GetLayerCount())] if workbook else []
             gdal.ErrorReset()
             sheets = {layer.GetName(): _rows(layer, log) for layer in layers if only in ("", layer.GetName())}
-            damaged = book is None or gdal.GetLastErrorType() >= gdal.CE_Failure
+            damaged = workbook is None or gdal.GetLastErrorType() >= gdal.CE_Failure
         except RuntimeError:
             damaged = True
         if damaged:
@@ -77,7 +80,7 @@ def _rows(layer: Any, log: Log) -> list[list[str]]:
 
 
 def _as_typed(cell: str) -> str:
-    """Excel stores the name 1.1 as 1.1000000000000001."""
+    """Returns a cell without the digits that binary storage adds: Excel stores the name 1.1 as 1.1000000000000001."""
     return f"{float(cell):.15g}" if len(cell) > 16 and _NOISY.fullmatch(cell) else cell
 
 

@@ -31,7 +31,7 @@ _WIDE = (("cp932", 0x82, 0x98), ("cp949", 0xB0, 0xC8), ("gbk", 0xB0, 0xD7), ("cp
 
 
 def guess_code_page(data: bytes) -> tuple[str, str]:
-    """A code page that decodes all of `data`, and a word that shows what it makes of it."""
+    """Returns a code page that decodes all of `data`, and a word as that page reads it, to show to the user."""
     first = _HIGH.search(data)
     start = max(first.start() - 40, 0) if first else 0
     found = (word for word in _WORD.findall(data[start : start + 2**20]) if not word.isascii())
@@ -50,7 +50,10 @@ def guess_code_page(data: bytes) -> tuple[str, str]:
 
 
 def _score(word: str, alphabet: str, kindred: str, latin: bool) -> float:
-    """Up to 1 for each byte above 127."""
+    """Returns how well a word fits an alphabet: up to 1 for each byte above 127, and -1 for one that does not fit.
+
+    `kindred` holds the letters of the page's other alphabets, which count a little.
+    """
     letters = [letter for letter in word if letter not in _SIGNS]
     # A sign belongs beside a number. Inside a word, the byte is more likely another page's letter.
     score = (len(word) - len(letters)) * (1.0 if len(letters) < 2 else 0.5)
@@ -66,6 +69,7 @@ def _score(word: str, alphabet: str, kindred: str, latin: bool) -> float:
 
 
 def _wide_score(word: bytes, page: str, low: int, high: int) -> float:
+    """Returns the same for a page of two bytes a character, whose common ones start with a byte from low to high."""
     wide = [letter for letter in word.decode(page, "replace") if not letter.isascii()]
     codes = [letter.encode(page, "replace") for letter in wide]
     return sum((1.6 if code[-1] > 127 else 0.8) if len(code) == 2 and low <= code[0] <= high else -1 for code in codes)

@@ -15,9 +15,10 @@ from .gsi.reader import read_gsi
 from .gsi.words import is_gsi
 from .jobxml.reader import read_jobxml
 from .landxml.reader import read_landxml
+from .numbering import without_gaps
 from .on_grid import on_grid
 from .options import ImportOptions
-from .rounds import join_faces, mean_rounds
+from .rounds import average_rounds, keep_rounds
 from .rw5 import is_rw5, read_rw5
 from .sdr import is_sdr, read_sdr
 from .starnet.lines import is_starnet
@@ -32,11 +33,13 @@ Reader = Callable[[bytes, str, Log, ImportOptions], Survey]
 
 
 class Format(NamedTuple):
+    """A file format: its key for scripts, its label for users, and how it is recognised and read."""
+
     key: str
     label: str
-    sniffer: Callable[[bytes], bool]
+    sniffer: Callable[[bytes], bool]  # whether a file looks like this format
     reader: Reader
-    raw: bool  # holds sightings as read, not weighted observations
+    raw: bool  # holds shots as they were read, with faces and rounds to average
 
 
 def _xml(key: str, label: str, roots: Sequence[str], read: Callable[[bytes, str, Log], Survey], raw: bool) -> Format:
@@ -52,21 +55,22 @@ def _text(key: str, label: str, sniff: Callable[[str], bool], read: Reader, raw:
 
 # The order is that of the FORMAT parameter: append only.
 FORMATS = (
-    _xml("gama", "gama-local XML", ROOTS, read_gama, False),
-    _text("gsi", "Leica GSI", is_gsi, read_gsi, True),
-    _text("sdr", "Sokkia SDR", is_sdr, read_sdr, True),
-    _text("rw5", "RW5", is_rw5, read_rw5, True),
-    _xml("jobxml", "JobXML", ["JOBFile"], read_jobxml, True),
-    _xml("landxml", "LandXML", ["LandXML"], read_landxml, True),
-    _text("starnet", "STAR*NET", is_starnet, read_starnet, False),
-    _text("table", "Table", is_table, read_text_table, False),
+    _xml("gama", "gama-local XML", ROOTS, read_gama, raw=False),
+    _text("gsi", "Leica GSI", is_gsi, read_gsi, raw=True),
+    _text("sdr", "Sokkia SDR", is_sdr, read_sdr, raw=True),
+    _text("rw5", "RW5", is_rw5, read_rw5, raw=True),
+    _xml("jobxml", "JobXML", ["JOBFile"], read_jobxml, raw=True),
+    _xml("landxml", "LandXML", ["LandXML"], read_landxml, raw=True),
+    _text("starnet", "STAR*NET", is_starnet, read_starnet, raw=False),
+    _text("table", "Table", is_table, read_text_table, raw=False),
 )
+_READING_SHARE = 0.8  # of the progress bar; the rest is for averaging
 _DEFAULTS = ImportOptions()
 _EXTENSIONS = {"csv": "table", "tsv": "table", "dat": "starnet"}
 
 
 def detect_format(data: bytes, name: str = "") -> str:
-    """The key of the format, or ''. The content decides; the file's extension only settles a tie."""
+    """Returns the key of the file's format, or ''. The content decides; the extension only settles a tie."""
     keys = [entry.key for entry in FORMATS if entry.sniffer(data)]
     extension = Path(name).suffix[1:].lower()
     extension = _EXTENSIONS.get(extension, extension)
@@ -76,7 +80,10 @@ def detect_format(data: bytes, name: str = "") -> str:
 
 
 def read_survey(path: str | os.PathLike[str], log: Log, options: ImportOptions = _DEFAULTS, format: str = "") -> Survey:
-    """`format` is a key of FORMATS, or '' to detect it. With a CRS, coordinates are those of its layers."""
+    """Returns the stations and observations of a survey file, each observation with its file, line, set-up and shot.
+
+    `format` is a key of FORMATS, or '' to detect it. With a CRS, east and north are as layers in that CRS hold them.
+    """
     name, data = Path(path).name, read_bytes(path)
     formats = {entry.key: entry for entry in FORMATS}
     if format and format not in formats:
@@ -89,16 +96,18 @@ def read_survey(path: str | os.PathLike[str], log: Log, options: ImportOptions =
     log.info(f"Format of '{name}': {formats[key].label}.")
     if key == "starnet" and options.listing is None:
         options = replace(options, listing=listing_beside(Path(path)))
-    survey = formats[key].reader(data, name, log.part(0.0, 0.8), options)
+    survey = formats[key].reader(data, name, log.part(0.0, _READING_SHARE), options)
     if not (survey.observations or survey.stations or survey.parcels):
         raise InputError(f"'{name}' holds no observations and no coordinates. Export the job with its measurements.")
+    survey = completed(survey, name)
     if key == "table":
-        return completed(survey, name)
+        return survey
     if not survey.observations:
         log.warn(f"'{name}' holds no observations. To adjust it, export the job with its raw measurements.")
     if formats[key].raw:
-        survey = (mean_rounds if options.mean_faces else join_faces)(survey, log.part(0.8, 1.0))
-    return on_grid(completed(survey, name), options.crs or survey.crs, name, log)
+        survey = (average_rounds if options.mean_faces else keep_rounds)(survey, log.part(_READING_SHARE, 1.0))
+    survey = replace(survey, observations=without_gaps(survey.observations))
+    return on_grid(survey, options.crs or survey.crs, name, log)
 
 
 def _unknown(data: bytes, name: str, log: Log, options: ImportOptions) -> InputError:

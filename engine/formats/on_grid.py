@@ -1,4 +1,4 @@
-"""A survey's metres, east and north, turned into the coordinates that layers in its CRS hold."""
+"""A survey's metres, east and north, in_layer into the coordinates that layers in its CRS hold."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from .survey import Survey
 
 
 def on_grid(survey: Survey, crs: str, name: str, log: Log) -> Survey:
-    """Nothing is reprojected: only the unit and the sense of the axes change."""
+    """Returns the survey with east and north in the unit and axes of `crs`, if there is one.
+
+    Nothing is reprojected. Heights and lengths stay in metres.
+    """
     if not crs:
         return survey
     frame = _frame(crs, name)
@@ -24,14 +27,14 @@ def on_grid(survey: Survey, crs: str, name: str, log: Log) -> Survey:
         return replace(survey, crs=crs)
     log.info(f"Coordinates are written in the unit and axes of {frame.name}. Lengths and heights are metres.")
 
-    def turned(east: float, north: float) -> tuple[float, float]:
+    def in_layer(east: float, north: float) -> tuple[float, float]:
         x, y = to_layer(frame, np.array([east, north])).tolist()
         return x, y
 
     stations = []
     for row in survey.stations:
         if row.east is not None and row.north is not None:
-            x, y = turned(row.east, row.north)
+            x, y = in_layer(row.east, row.north)
             row = row._replace(east=x, north=y)
         stations.append(row)
     rows = [
@@ -39,12 +42,13 @@ def on_grid(survey: Survey, crs: str, name: str, log: Log) -> Survey:
         for row in survey.observations
     ]
     parcels = [
-        row._replace(rings=[[turned(*corner) for corner in ring] for ring in row.rings]) for row in survey.parcels
+        row._replace(rings=[[in_layer(*corner) for corner in ring] for ring in row.rings]) for row in survey.parcels
     ]
     return replace(survey, stations=stations, observations=rows, parcels=parcels, crs=crs)
 
 
 def _frame(crs: str, name: str) -> Frame:
+    """Returns the frame of the CRS. Axes that do not count east and north are told at the centre of its area."""
     facts = crs_facts(crs)
     if facts.kind not in ("projected", "local"):
         raise InputError(

@@ -1,9 +1,10 @@
-"""The records that a reader passes over, so that none goes without a word."""
+"""The records that a reader skips, so that the log can name them all."""
 
 from __future__ import annotations
 
 from ..errors import listing
 from ..log import Log
+from .places import line_numbers
 
 
 class Skipped:
@@ -15,7 +16,7 @@ class Skipped:
         self._serious: set[str] = set()
 
     def add(self, kind: str, line: int | None = None, warning: bool = False) -> None:
-        """`warning` marks a kind that holds measurements, or that changes their meaning."""
+        """Counts one record. `warning` marks a kind that holds measurements, or that changes their meaning."""
         self.lines.setdefault(kind, []).append(line)
         if warning:
             self._serious.add(kind)
@@ -24,15 +25,15 @@ class Skipped:
         return sum(len(lines) for lines in self.lines.values())
 
     def summary(self) -> str:
-        """Every kind in one phrase, for the error about a file that yields nothing."""
+        """Returns every kind in one phrase, for the error about a file that yields nothing."""
         return listing([self._describe(kind) for kind in self.lines], separator="; ")
 
     def report(self, log: Log) -> None:
+        """Logs one message for each kind, with its count and its lines."""
         for kind in self.lines:
             say = log.warn if kind in self._serious else log.info
             say(f"'{self.name}': skipped {self._describe(kind)}.")
 
     def _describe(self, kind: str) -> str:
-        known = [line for line in self.lines[kind] if line is not None]
-        where = f" (line{'' if len(known) == 1 else 's'} {listing(known, 8)})" if known else ""
-        return f"{kind}: {len(self.lines[kind]):,}{where}"
+        count, where = len(self.lines[kind]), line_numbers(self.lines[kind])
+        return f"{kind}: {count:,} ({where})" if where else f"{kind}: {count:,}"

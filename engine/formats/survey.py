@@ -1,7 +1,7 @@
 """What every reader of a survey file returns: the rows of the station, observation and correlation layers.
 
-Values are metres and decimal degrees; sds are millimetres and arc seconds. None is an empty cell.
-Where a survey has a CRS, `detect.read_survey` goes on to put its plan coordinates in the unit of that CRS.
+Values are metres and decimal degrees; standard deviations are millimetres and arc seconds. None is an empty cell.
+Where a survey has a CRS, `detect.read_survey` then puts its east and north in the unit of that CRS.
 """
 
 from __future__ import annotations
@@ -18,8 +18,12 @@ from ..network.model import make_observations
 from ..network.setups import with_setups_and_shots
 from ..network.table import Table
 
+LARGEST_NUMBER = 1e12  # in a survey file: anything larger is damage, and its square could overflow
+
 
 class StationRow(NamedTuple):
+    """A row of the station layer. `role` is that of the position, and `role_h` that of the height."""
+
     name: str
     east: float | None = None
     north: float | None = None
@@ -33,11 +37,13 @@ class StationRow(NamedTuple):
 
     @property
     def plan(self) -> tuple[float, float]:
-        """NaN where the station has no position."""
+        """Returns the horizontal position as east and north, which are NaN where the station has none."""
         return (math.nan, math.nan) if self.east is None or self.north is None else (self.east, self.north)
 
 
 class ObservationRow(NamedTuple):
+    """A row of the observation layer. `length` is that of a levelled line, and `obs` the label for correlations."""
+
     type: str
     at: str  # the layer's `from`
     to: str = ""
@@ -54,18 +60,22 @@ class ObservationRow(NamedTuple):
     group: str = ""
     unknowns: str = ""  # any of "scale", "constant", "swing": extra unknowns that the row's group shares
     line: int | None = None  # in the file, as an editor shows it
-    file: str = ""  # its name
+    file: str = ""  # its name; for a workbook, with the sheet
     setup: int | None = None  # numbers from 1, as `network.setups` defines them
     shot: int | None = None
 
 
 class CorrelationRow(NamedTuple):
+    """The correlation coefficient of two observations, which are named by their labels `obs`."""
+
     obs_a: str
     obs_b: str
     rho: float
 
 
 class ParcelRow(NamedTuple):
+    """A parcel of a cadastral survey plan, or one part of a parcel that has several."""
+
     name: str
     rings: Sequence[Sequence[tuple[float, float]]]  # closed, (east, north); the first is the outline
     recorded: float | None = None  # area, square metres
@@ -74,6 +84,8 @@ class ParcelRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
+    """All that is read from one file."""
+
     stations: Sequence[StationRow]
     observations: Sequence[ObservationRow]
     correlations: Sequence[CorrelationRow] = ()
@@ -83,33 +95,39 @@ class Survey:
 
 
 def completed(survey: Survey, name: str) -> Survey:
-    """Returns the survey with `file`, `setup` and `shot` in every row. What its reader left empty is derived."""
+    """Returns the survey with `file`, `setup` and `shot` filled in, where its reader left them empty.
+
+    The file is `name`. Set-ups and shots are derived as for a plain table.
+    """
     rows = survey.observations
-    if not rows:
+    if all(row.file and (row.shot and row.setup or not row.to) for row in rows):
         return survey
     column = dict(zip(ObservationRow._fields, zip(*rows)))
     at, to = np.unique([column["at"], column["to"]], return_inverse=True)[1].reshape(2, -1)
     numbers = {key: [cell or 0 for cell in column[key]] for key in ("hi", "ht", "setup", "shot")}
     set_name = np.where(np.array(column["set"]) == "", -1, np.unique(column["set"], return_inverse=True)[1])
     o = with_setups_and_shots(make_observations([CODE[kind] for kind in column["type"]], at, to, **numbers), set_name)
-    return replace(
-        survey,
-        observations=[
-            row._replace(file=row.file or name, setup=setup or None, shot=shot or None)
-            for row, setup, shot in zip(rows, o.setup.tolist(), o.shot.tolist())
-        ],
-    )
+    filled = {
+        **column,
+        "file": [file or name for file in column["file"]],
+        "setup": [number or None for number in o.setup.tolist()],
+        "shot": [number or None for number in o.shot.tolist()],
+    }
+    return replace(survey, observations=list(map(ObservationRow._make, zip(*filled.values()))))
 
 
 def as_table(name: str, rows: Sequence[Any], kind: Any) -> Table:
-    """Rows of one of the kinds above, with the field names of the layers."""
+    """Returns rows of the class `kind` as a table with the field names of the layers."""
     names = ["from" if column == "at" else column for column in kind._fields]
     cells = zip(*rows) if rows else [()] * len(names)
     return Table(name, dict(zip(names, cells)), range(1, len(rows) + 1))
 
 
 def as_tables(name: str, survey: Survey) -> tuple[Table, Table, Table]:
-    """The stations, observations and correlations. Messages give an observation by its line in the file `name`."""
+    """Returns the tables of stations, observations and correlations.
+
+    Where every observation has its line, that table is called `name`, and messages give those lines.
+    """
     observations = as_table(f"{name} observations", survey.observations, ObservationRow)
     lines = observations.columns["line"]
     if all(lines):

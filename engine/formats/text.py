@@ -12,19 +12,22 @@ from pathlib import Path
 from ..errors import InputError
 from ..log import Log
 from .codepages import guess_code_page
+from .places import count_line_ends
 
 MAX_BYTES = 256 * 2**20
 
-_STRAY = re.compile("[\udc80-\udcff]")
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8, as surrogateescape decodes it
+# A file is UTF-8 with a few stray bytes if it has fewer than this, and twice as many good characters beyond ASCII.
+_MOST_STRAYS = 100
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_PACKED = (
+_NOT_TEXT = (
     (b"PK\x03\x04", "a ZIP archive or a spreadsheet"),
     (b"\xd0\xcf\x11\xe0", "an old Office document"),
     (b"\x1f\x8b", "a gzip archive"),
@@ -34,7 +37,7 @@ _PACKED = (
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The whole of a file that is neither empty nor larger than MAX_BYTES."""
+    """Returns the whole of a file. One that is empty or larger than MAX_BYTES is refused."""
     file = Path(path)
     try:
         status = file.stat()
@@ -57,8 +60,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 
 def decode(data: bytes, name: str, log: Log, encoding: str = "") -> str:
-    """Text whose lines end in LF, without byte-order marks or the padding that old programs leave at the end."""
-    for start, what in _PACKED:
+    """Returns text whose lines end in LF, without byte-order marks or the padding that old programs leave."""
+    for start, what in _NOT_TEXT:
         if data.startswith(start):
             raise InputError(f"'{name}' is {what}, not a text file. Unpack it, or export the data as text.")
     text = _decode(data, name, log, encoding).replace("\ufeff", "").rstrip("\x00\x1a")
@@ -72,7 +75,7 @@ def decode(data: bytes, name: str, log: Log, encoding: str = "") -> str:
 
 
 def head(data: bytes, size: int = 65536) -> str:
-    """The start of a file, decoded well enough to tell its format. It never fails."""
+    """Returns the start of a file, decoded well enough to tell its format. It never fails."""
     text = data[:size].decode(_unicode_form(data) or "latin-1", "replace")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -84,10 +87,10 @@ def _decode(data: bytes, name: str, log: Log, encoding: str) -> str:
         text = data.decode(chosen or "utf-8")
     except UnicodeDecodeError as error:
         if chosen:
-            line = data[: error.start].count(b"\n") + 1
+            line = count_line_ends(data[: error.start].decode(chosen, "replace")) + 1
             raise InputError(
                 f"'{name}', line {line}: is not valid {chosen} text. "
-                "The file is cut short or has another encoding: name the right one, or save it again as UTF-8."
+                "The file is incomplete or has another encoding: name the right one, or save it again as UTF-8."
             ) from error
     except (LookupError, ValueError) as error:
         raise InputError(f"The encoding '{encoding}' is not known. Write one such as utf-8 or cp1250.") from error
@@ -96,10 +99,14 @@ def _decode(data: bytes, name: str, log: Log, encoding: str) -> str:
             log.warn(f"'{name}' is marked as UTF-8, but was read as {encoding} as asked. Check the names.")
             return data[len(codecs.BOM_UTF8) :].decode(chosen, "replace")
         return text
+    return _decode_by_guess(data, name, log)
+
+
+def _decode_by_guess(data: bytes, name: str, log: Log) -> str:
     mixed = data.decode("utf-8", "surrogateescape")
-    strays = list(islice(_STRAY.finditer(mixed), 100))
-    if len(strays) < 100 and len(mixed) - len(mixed.encode("ascii", "ignore")) >= 3 * len(strays):
-        line = mixed.count("\n", 0, strays[0].start()) + 1
+    strays = list(islice(_STRAY.finditer(mixed), _MOST_STRAYS))
+    if len(strays) < _MOST_STRAYS and len(mixed) - len(mixed.encode("ascii", "ignore")) >= 3 * len(strays):
+        line = count_line_ends(mixed[: strays[0].start()]) + 1
         log.warn(f"'{name}', line {line}: a byte in this UTF-8 file was read as cp1252. Check the names.")
         return _STRAY.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
     page, example = guess_code_page(data)
@@ -111,7 +118,8 @@ def _decode(data: bytes, name: str, log: Log, encoding: str) -> str:
 
 
 def _unicode_form(data: bytes) -> str:
-    for mark, form in _MARKS:
+    """Returns the Unicode encoding that the first bytes show, or ''."""
+    for mark, form in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return form
     # Without a mark: survey files are mostly digits, whose wide forms have zero bytes in fixed places.

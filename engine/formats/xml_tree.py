@@ -13,6 +13,7 @@ from xml.parsers import expat
 
 from ..errors import InputError
 from ..log import Log
+from .places import count_line_ends, line_error
 
 MAX_DEPTH = 100  # survey formats need about ten levels
 MAX_ELEMENTS = 5_000_000
@@ -29,7 +30,7 @@ _SIGNATURES = (
     (b"\0<", "utf-16-be"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([^"'>]{1,40})["']""")
-_PASSED_OVER = re.compile(r"<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)|<(?:[\w.-]+:)?([^\W\d][\w.-]*)", re.DOTALL)
+_COMMENT_OR_TAG = re.compile(r"<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)|<(?:[\w.-]+:)?([^\W\d][\w.-]*)", re.DOTALL)
 _CUT_SHORT = {
     expat.errors.codes[message]
     for message in (
@@ -43,7 +44,7 @@ Start = Callable[[str, dict[str, str], int], None]
 
 
 class Element:
-    """`tag` has no namespace prefix, and `text` no blanks at its ends."""
+    """An XML element. `tag` has no namespace prefix, `text` no blanks at its ends, and `line` is where it starts."""
 
     __slots__ = ("attributes", "children", "line", "tag", "text")
 
@@ -55,21 +56,23 @@ class Element:
         self.text = ""
 
     def get(self, attribute: str, default: str = "") -> str:
+        """Returns an attribute without blanks at its ends, or `default` if it is missing or blank."""
         return self.attributes.get(attribute, "").strip() or default
 
     def find(self, *path: str) -> Element | None:
-        """The first child of this name, then its first child of the next name, and so on."""
+        """Returns the first child of this name, then its first child of the next name, and so on; or None."""
         for child in self.children:
             if child.tag == path[0]:
                 return child.find(*path[1:]) if len(path) > 1 else child
         return None
 
     def text_of(self, *path: str) -> str:
+        """Returns the text of the element that `find` gives, or ''."""
         found = self.find(*path)
         return found.text if found else ""
 
     def descendants(self, *tags: str) -> Iterator[Element]:
-        """All the elements of these names below this one, in the order of the file."""
+        """Yields all the elements of these names below this one, in the order of the file."""
         waiting = self.children[::-1]
         while waiting:
             element = waiting.pop()
@@ -78,21 +81,17 @@ class Element:
             waiting.extend(reversed(element.children))
 
 
-def line_error(name: str, line: int, problem: str) -> InputError:
-    return InputError(f"'{name}', line {line}: {problem}")
-
-
 def root_name(data: bytes) -> str:
-    """The name of the root element without its prefix, or '' if the data do not start as XML. It never fails."""
+    """Returns the root element's name without its prefix, or '' if the data do not start as XML. It never fails."""
     head = data[:_HEAD]
     text = head.decode(_signed_encoding(head) or "latin-1", "replace").lstrip()
     if not text.startswith("<"):
         return ""
-    return next((found.group(1) for found in _PASSED_OVER.finditer(text) if found.group(1)), "")
+    return next((found.group(1) for found in _COMMENT_OR_TAG.finditer(text) if found.group(1)), "")
 
 
 def read_tree(data: bytes, name: str, log: Log | None = None) -> Element:
-    """The root element. `name` is the file's, for messages."""
+    """Returns the root element with all below it. `name` is the file's, for messages."""
     path = [Element("", {}, 0)]
     texts: list[list[str]] = [[]]
 
@@ -169,7 +168,7 @@ def stream(
         parser.Parse(b"", True)
     except expat.ExpatError as error:
         cause = "ends too early" if error.code in _CUT_SHORT else f"is damaged ({expat.ErrorString(error.code)})"
-        raise line_error(name, error.lineno, f"the XML {cause}. Mend it there, or export the file again.") from None
+        raise line_error(name, error.lineno, f"the XML {cause}. Correct it there, or export the file again.") from None
 
 
 def _decode(data: bytes, name: str) -> str:
@@ -177,7 +176,7 @@ def _decode(data: bytes, name: str) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        line = count_line_ends(data[: error.start].decode(encoding, "replace")) + 1
         raise line_error(
             name,
             line,
@@ -187,7 +186,7 @@ def _decode(data: bytes, name: str) -> str:
     # XML allows nothing before its declaration, but editors leave blank lines there. They still count as lines.
     body = text.lstrip()
     if len(body) < len(text) and body.startswith("<?xml"):
-        return body.replace("?>", "?>" + "\n" * text.count("\n", 0, len(text) - len(body)), 1)
+        return body.replace("?>", "?>" + "\n" * count_line_ends(text[: len(text) - len(body)]), 1)
     return text
 
 

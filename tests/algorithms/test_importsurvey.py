@@ -3,7 +3,6 @@ import re
 import zipfile
 
 import pytest
-from osgeo import ogr
 from pytest import approx
 from qgis.core import QgsProcessingException, QgsVectorLayer
 
@@ -12,6 +11,7 @@ from support.corpus import corpus, corpus_files
 from support.field_files import GSI, LISTING, RW5, SAMPLES
 from support.processing import picture, run
 from support.variants import OBSERVATIONS, STATIONS, VARIANTS
+from support.workbooks import workbook
 
 OTHER_RESULTS = dict.fromkeys(("ELLIPSES", "RELATIVE_ELLIPSES", "RESIDUALS", "REPORT", "SOLUTION"))
 
@@ -153,21 +153,6 @@ def test_tables_as_people_save_them(tmp_path, variant, clean):
             assert (
                 plain_places(run("adjustnetwork", STATIONS=layers[0], OBSERVATIONS=layers[1], **OTHER_RESULTS)) == clean
             )
-
-
-def workbook(path, sheets):
-    """GDAL writes the field names as the first row, which stands here for a title."""
-    book = ogr.GetDriverByName(path.suffix[1:].upper()).CreateDataSource(str(path))
-    for name, text in sheets.items():
-        rows, sheet = [line.split(",") for line in text.splitlines()], book.CreateLayer(name)
-        for column in range(len(rows[0])):
-            sheet.CreateField(ogr.FieldDefn(f"Survey part {column}"))
-        for row in rows:
-            feature = ogr.Feature(sheet.GetLayerDefn())
-            for column, cell in enumerate(row):
-                feature.SetField(column, cell)
-            sheet.CreateFeature(feature)
-    return path
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "ods"])

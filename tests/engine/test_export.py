@@ -95,7 +95,7 @@ def test_ground_observations_and_vectors_are_reduced_to_the_grid(crs):
     before, after = both_solutions(network_of(ground_survey(crs)), Settings(reduction=Reduction(refraction=0)), log)
     assert 0.5 < before.sigma0 < 1.5
     assert_same(before, after, metres=1e-5, share=1e-3)
-    assert ("counts metres" in said(log)) == (crs != "EPSG:32633")
+    assert ("is in metres" in said(log)) == (crs != "EPSG:32633")
 
 
 def test_curvature_on_a_local_plane_is_taken_off_the_zenith_angles():
@@ -151,7 +151,7 @@ def loose_survey():
     return Survey(stations, [ObservationRow("direction", "A", to, value=v) for to, v in (("B", 0), ("C", 40))])
 
 
-def test_a_network_that_cannot_be_adjusted_is_exported_as_it_stands():
+def test_a_network_that_cannot_be_adjusted_is_exported_as_given():
     log = Log()
     survey = exported(network_of(loose_survey()), log=log)
     assert [(row.to, row.value, row.sd) for row in survey.observations] == [approx(("B", 0, 3)), approx(("C", 40, 3))]
@@ -169,3 +169,9 @@ def test_correlations_that_gama_cannot_express_are_refused():
     survey = square()
     with pytest.raises(InputError, match="cannot take the correlations"):
         exported(network_of(replace(survey, correlations=[CorrelationRow("4", "9", 0.5)])))
+
+
+def test_a_message_names_the_file_and_line_of_an_observation():
+    log = Log()
+    exported(network_of(with_rows(square(), lambda row: row._replace(held=row.type == "distance"))), log=log)
+    assert any("cannot hold" in text and "distance A to Věž" in text and "line 15" in text for text in log.warnings)

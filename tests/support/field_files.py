@@ -1,5 +1,7 @@
 """Small instrument files, written from the formats' descriptions, and a way to read them."""
 
+from collections import defaultdict
+
 from trigpoint.engine.formats.detect import read_survey
 from trigpoint.engine.formats.options import ImportOptions
 from trigpoint.engine.log import Log
@@ -26,6 +28,29 @@ def station(survey, name):
     return next(row for row in survey.stations if row.name == name)
 
 
+def assert_numbered(survey, file):
+    """Every row has its file and line. A shot has one set-up, target and target height, and no type twice.
+
+    A set-up has one station and one instrument height. An observed coordinate has neither a set-up nor a shot.
+    """
+    shots, setups = defaultdict(list), defaultdict(list)
+    for row in survey.observations:
+        assert row.file == file and row.line > 0, row
+        if row.to:
+            assert row.setup > 0 and row.shot > 0, row
+            shots[row.shot].append(row)
+            setups[row.setup].append(row)
+        else:
+            assert (row.setup, row.shot) == (None, None), row
+    for rows in shots.values():
+        assert len({(row.setup, row.to) for row in rows}) == 1, rows
+        assert len({row.ht for row in rows} - {None}) <= 1, rows
+        assert len({row.type for row in rows}) == len(rows), rows
+    for rows in setups.values():
+        assert len({row.at for row in rows}) == 1, rows
+        assert len({row.hi for row in rows} - {None}) <= 1, rows
+
+
 def gsi(*words, width=8):
     """Each word is its first six characters and a whole number or a text."""
     made = (
@@ -39,6 +64,11 @@ def gsi_shot(to, direction, zenith, slope, *more, width=8):
     """Gon and metres."""
     angles = ("21.322", round(direction * 1e5)), ("22.322", round(zenith * 1e5))
     return gsi(("110001", to), *angles, ("31..00", round(slope * 1000)), *more, width=width)
+
+
+def gsi_staff(name, word, reading, distance=20):
+    """A level's reading, in metres."""
+    return gsi(("110001", name), ("32...8", distance * 100000), (f"{word}.08", round(reading * 1e5)))
 
 
 def sdr(start, *fields, widths=(16, 16)):

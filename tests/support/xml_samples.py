@@ -38,7 +38,7 @@ def network_of(survey):
 
 
 def ground_survey(crs):
-    """Five stations 1,500 m up at the edge of a UTM zone, with every kind of sighting and vector, and some noise."""
+    """Five stations 1,500 m up at the edge of a UTM zone, with every kind of observation and vector, and some noise."""
     lon, lat = 17.9 + np.array([0, 0.03, 0.01, 0.04, 0.02]), 49 + np.array([0, 0.002, 0.02, 0.024, 0.01])
     height = np.array([1500.0, 1540, 1480, 1600, 1520])
     x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
@@ -86,7 +86,7 @@ def awkward_surveys():
     sides = [ObservationRow("distance", at, to, value=100.001) for at in ("A", "Věž") for to in "BD"]
     pairs = [CorrelationRow("1", "4", 0.3), CorrelationRow("9", "10", 0.5)]
     return {
-        "a vector without du, in plan": changed(["du", "dh", "slope", "zenith"], enabled=False),
+        "a vector without du, in 2D": changed(["du", "dh", "slope", "zenith"], enabled=False),
         "a vector without du, in space": changed(["du"], enabled=False),
         "a lone du": changed(["de", "dn"], enabled=False),
         "a vector between antennas": changed(["de", "dn", "du"], hi=1.0, ht=1.002),
@@ -96,7 +96,7 @@ def awkward_surveys():
         "a held azimuth": changed(["azimuth"], held=True),
         "an observed height": plus(ObservationRow("height", "Věž", value=52.003, sd=2)),
         "a weighted station": replace(survey, stations=[survey.stations[0], weighted, *survey.stations[2:]]),
-        "correlated sightings": replace(survey, correlations=pairs),
+        "correlated angles and distances": replace(survey, correlations=pairs),
         "too few datum stations": Survey(one_datum, [*survey.observations[:4], *sides]),
     }
 

@@ -1,25 +1,21 @@
-"""Sorts observations into the groups of gama-local XML, each of which has at most one covariance matrix."""
+"""Sorts observations into the clusters of gama-local XML, each of which has at most one covariance matrix."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from typing import NamedTuple
-
-import numpy as np
 
 from ...errors import InputError, counted, listing
 from ...log import Log
-from ...network.kinds import ANGULAR, CODE
-from ...network.units import ARCSECOND, MM
 from ..survey import ObservationRow, StationRow, Survey
-from .usage import NEEDS_HEIGHT, NEEDS_PLAN, ends, lone_directions
+from .fillers import filler, limit_fillers
+from .rows import POSITION, VECTOR, Cluster, Describe, height_role, is_angular
+from .usage import lone_directions
 
-VECTOR = ("dn", "de", "du")  # Gama's x, y and z
-POSITION = ("north", "east", "height")
-HELD_SD_MM, HELD_SD_SECONDS = 0.005, 0.002
-FILLER_SD_MM = 1e5
+# Gama has no constraints, so a held observation gets a standard deviation far below that of any measured one.
+HELD_SD_MM = 0.005
+HELD_SD_SECONDS = 0.002
 _ELEMENTS = {
     **dict.fromkeys(("direction", "angle", "azimuth", "distance", "slope", "zenith"), "obs"),
     **dict.fromkeys(VECTOR, "vectors"),
@@ -28,16 +24,31 @@ _ELEMENTS = {
 }
 
 
-class Cluster(NamedTuple):
-    element: str
-    rows: list[ObservationRow]  # in the order of the file; a component that only fills a gap is disabled
-    rho: dict[tuple[int, int], float]  # by position in `rows`, the smaller first
-
-
-def make_clusters(survey: Survey, log: Log) -> list[Cluster]:
-    rows = _writable_rows(survey, log)
+def make_clusters(survey: Survey, describe: Describe, log: Log) -> list[Cluster]:
+    """Returns the enabled observations and the weighted stations, sorted into clusters."""
+    rows = _writable_rows(survey, describe, log)
     pairs = _correlated_pairs(survey, rows)
     wholes = _wholes(rows)
+    cluster_of = _cluster_keys(rows, pairs, wholes)
+    members: dict[Hashable, list[int]] = defaultdict(list)
+    links: dict[Hashable, dict[tuple[int, int], float]] = defaultdict(dict)
+    for i, key in cluster_of.items():
+        members[key].append(i)
+    for (i, j), rho in pairs.items():
+        links[cluster_of[i]][i, j] = rho
+    stations = {station.name: station for station in survey.stations}
+    clusters = [_cluster(rows, group, links[key], wholes, stations, describe) for key, group in members.items()]
+    return limit_fillers(clusters, log)
+
+
+def _cluster_keys(
+    rows: Sequence[ObservationRow], pairs: Mapping[tuple[int, int], float], wholes: Mapping[int, Mapping[str, int]]
+) -> dict[int, Hashable]:
+    """Returns a key for each enabled row, which those of one cluster share (by union-find).
+
+    Correlated rows go together, and so do the components of a vector or position, and the directions of a set.
+    The other rows go with their station, or into one cluster of levelling.
+    """
     parent: dict[Hashable, Hashable] = {}
 
     def root(key: Hashable) -> Hashable:
@@ -56,33 +67,11 @@ def make_clusters(survey: Survey, log: Log) -> list[Cluster]:
             parent[root(i)] = root(("whole", min(wholes[i].values())))
         elif row.type == "direction" or i not in correlated:
             parent[root(i)] = root("levelling" if row.type == "dh" else (row.at, row.set))
-    members: dict[Hashable, list[int]] = defaultdict(list)
-    links: dict[Hashable, dict[tuple[int, int], float]] = defaultdict(dict)
-    for i in used:
-        members[root(i)].append(i)
-    for (i, j), rho in pairs.items():
-        links[root(i)][i, j] = rho
-    stations = {station.name: station for station in survey.stations}
-    clusters = [_cluster(rows, group, links[key], wholes, stations) for key, group in members.items()]
-    return _limit_fillers(clusters, log)
+    return {i: root(i) for i in used}
 
 
-def stations_of(clusters: Sequence[Cluster], kinds: frozenset[str]) -> set[str]:
-    return {
-        end for cluster in clusters for row in cluster.rows if row.enabled and row.type in kinds for end in ends(row)
-    }
-
-
-def is_angular(row: ObservationRow) -> bool:
-    return bool(ANGULAR[CODE[row.type]])
-
-
-def _describe(row: ObservationRow) -> str:
-    return f"{row.type} {' to '.join(ends(row)[:2])}" + (f" (obs {row.obs})" if row.obs else "")
-
-
-def _writable_rows(survey: Survey, log: Log) -> list[ObservationRow]:
-    """The survey's rows in their order, followed by the coordinates of its weighted stations."""
+def _writable_rows(survey: Survey, describe: Describe, log: Log) -> list[ObservationRow]:
+    """Returns the survey's rows in their order, followed by the coordinates of its weighted stations."""
     rows = list(survey.observations)
     left_out = sum(not row.enabled for row in rows)
     if left_out:
@@ -95,11 +84,11 @@ def _writable_rows(survey: Survey, log: Log) -> list[ObservationRow]:
         say(f"{counted(len(lone), 'direction')} left out, as Gama uses no set with a single target: at {places}.")
     for i in lone:
         rows[i] = rows[i]._replace(enabled=False)
-    held = [_describe(row) for row in rows if row.enabled and row.held]
+    held = [describe(row) for row in rows if row.enabled and row.held]
     if held:
         log.warn(
-            f"Gama cannot hold an observation, so these have an sd of {HELD_SD_MM} mm or {HELD_SD_SECONDS}″: "
-            f"{listing(held)}."
+            f"Gama cannot hold an observation, so these have a standard deviation of {HELD_SD_MM} mm or "
+            f"{HELD_SD_SECONDS}″: {listing(held, separator='; ')}."
         )
     extras = sorted({row.group or row.type for row in rows if row.enabled and row.unknowns})
     if extras:
@@ -112,24 +101,23 @@ def _writable_rows(survey: Survey, log: Log) -> list[ObservationRow]:
             if role == "weighted":
                 value, sd = getattr(station, kind), getattr(station, f"sd_{kind}")
                 rows.append(ObservationRow(kind, station.name, value=value, sd=sd))
-    return [_checked(row) for row in rows]
+    return [_checked(row, describe) for row in rows]
 
 
-def height_role(station: StationRow) -> str:
-    return station.role_h or ("free" if station.height is None else station.role)
-
-
-def _checked(row: ObservationRow) -> ObservationRow:
+def _checked(row: ObservationRow, describe: Describe) -> ObservationRow:
+    """Returns the row as Gama can take it: du from mark to mark, and a held one with its small standard deviation."""
     if row.type == "du" and row.value is not None and (row.hi or row.ht):
         row = row._replace(value=row.value + (row.hi or 0.0) - (row.ht or 0.0), hi=None, ht=None)
     if not row.enabled:
         return row
     if row.type not in _ELEMENTS:
-        raise InputError(f"Gama has no observation like the {_describe(row)}. Reduce it to the plane, or disable it.")
+        raise InputError(f"Gama has no observation like the {describe(row)}. Reduce it to the plane, or disable it.")
     if row.held:
         row = row._replace(sd=HELD_SD_SECONDS if is_angular(row) else HELD_SD_MM)
     if row.value is None or not math.isfinite(row.value) or not 0 < (row.sd or 0) < math.inf:
-        raise InputError(f"The {_describe(row)} needs a value and an sd above 0 for Gama. Give them, or disable it.")
+        raise InputError(
+            f"Gama needs a value and a standard deviation above 0 for the {describe(row)}. Give them, or disable it."
+        )
     return row
 
 
@@ -146,7 +134,7 @@ def _correlated_pairs(survey: Survey, rows: Sequence[ObservationRow]) -> dict[tu
 
 
 def _wholes(rows: Sequence[ObservationRow]) -> dict[int, dict[str, int]]:
-    """For each component, the rows of its vector or position by type. Repeated ones are paired in their order."""
+    """Returns, for each component, the rows of its vector or position by type. Repeated ones are paired in order."""
     seen: Counter[tuple[str, str, str]] = Counter()
     found: dict[Hashable, dict[str, int]] = defaultdict(dict)
     wholes = {}
@@ -164,15 +152,17 @@ def _cluster(
     pairs: Mapping[tuple[int, int], float],
     wholes: Mapping[int, Mapping[str, int]],
     stations: Mapping[str, StationRow],
+    describe: Describe,
 ) -> Cluster:
+    """Returns the cluster of the rows `members`, with each vector or position complete and in Gama's order."""
     kinds = {rows[i].type for i in members}
     elements = {"height-differences"} if kinds <= {"dh", "du"} else {_ELEMENTS[kind] for kind in kinds}
     sets = {(rows[i].at, rows[i].set) for i in members if rows[i].type == "direction"}
     if len(elements) > 1 or len(sets) > 1:
         raise InputError(
-            "Gama correlates sightings (with one direction set at most), levelling, vectors and coordinates only "
-            f"among themselves, so it cannot take the correlations of: "
-            f"{listing([_describe(rows[i]) for i in sorted({k for pair in pairs for k in pair})], 6)}. "
+            "Gama correlates angles and distances (with one direction set at most), levelling, vectors and "
+            "coordinates only among themselves, so it cannot take the correlations of: "
+            f"{listing([describe(rows[i]) for i in sorted({k for pair in pairs for k in pair})], 6, '; ')}. "
             "Remove the correlations that cross those groups."
         )
     element = elements.pop()
@@ -181,73 +171,19 @@ def _cluster(
     for i in members:
         if i in place:
             continue
-        whole, needed = {rows[i].type: i}, [rows[i].type]
+        whole = {rows[i].type: i}
+        needed = [rows[i].type]
         if element in ("vectors", "coordinates"):
             whole = dict(wholes[i])
             given = {kind for kind, k in whole.items() if rows[k].enabled}
-            plan = POSITION[:2] if given - {"height"} else ()
-            needed = list(VECTOR) if element == "vectors" else [*plan, *(given & {"height"})]
+            horizontal = POSITION[:2] if given - {"height"} else ()
+            needed = list(VECTOR) if element == "vectors" else [*horizontal, *(given & {"height"})]
         for kind in needed:
             if kind in whole and rows[whole[kind]].enabled:
                 place[whole[kind]] = len(written)
                 written.append(rows[whole[kind]])
             else:
                 value = rows[whole[kind]].value if kind in whole else None
-                written.append(_filler(kind, rows[i], value, stations))
+                written.append(filler(kind, rows[i], value, stations))
     rho = {(min(place[i], place[j]), max(place[i], place[j])): value for (i, j), value in pairs.items()}
     return Cluster(element, written, rho)
-
-
-def _filler(kind: str, row: ObservationRow, value: float | None, stations: Mapping[str, StationRow]) -> ObservationRow:
-    """Gama wants every component. A missing one gets no weight to speak of, and the likeliest value."""
-    coordinate = POSITION[VECTOR.index(kind)] if kind in VECTOR else kind
-    known = [getattr(stations.get(end, StationRow(end)), coordinate) for end in ends(row)]
-    if None not in known:
-        value = known[-1] - sum(known[:-1])
-    return ObservationRow(kind, row.at, row.to, value=value, sd=FILLER_SD_MM, enabled=False)
-
-
-def _limit_fillers(clusters: list[Cluster], log: Log) -> list[Cluster]:
-    """Gama drops a filler whose coordinate is not in use. One that it would count is avoided, or else reported."""
-    in_plan, in_height = stations_of(clusters, NEEDS_PLAN), stations_of(clusters, NEEDS_HEIGHT)
-
-    def counting(cluster: Cluster) -> list[ObservationRow]:
-        fillers = (row for row in cluster.rows if not row.enabled)
-        return [row for row in fillers if (in_height if row.type == "du" else in_plan).issuperset(ends(row))]
-
-    clusters = [_as_polar(cluster) if counting(cluster) else cluster for cluster in clusters]
-    fillers = [row for cluster in clusters for row in counting(cluster)]
-    unknown = [_describe(row) for row in fillers if row.value is None]
-    if unknown:
-        raise InputError(
-            f"Gama takes only whole vectors and positions, and nothing gives the {listing(unknown)}. "
-            "Add those components, or give their stations approximate coordinates."
-        )
-    if fillers:
-        log.warn(
-            f"Gama takes only whole vectors and positions, so these were added with an sd of {FILLER_SD_MM * MM:g} m: "
-            f"{listing([_describe(row) for row in fillers])}. Gama will count {len(fillers)} more degrees of freedom, "
-            "and find a smaller sigma0."
-        )
-    return clusters
-
-
-def _as_polar(cluster: Cluster) -> Cluster:
-    """A vector without du says the same as an azimuth and a distance, if it is long beside its sds."""
-    if [(row.type, row.enabled) for row in cluster.rows] != [("dn", True), ("de", True), ("du", False)]:
-        return cluster
-    north, east = (row.value or 0.0 for row in cluster.rows[:2])
-    sd = np.array([row.sd for row in cluster.rows[:2]])
-    length, rho = math.hypot(north, east), cluster.rho.get((0, 1), 0.0)
-    if length < 1000 * sd.max() * MM:
-        return cluster
-    # Rows: seconds of azimuth and millimetres of distance, for one sd of north and of east.
-    turn = MM / length / ARCSECOND
-    jacobian = np.array([[-east * turn, north * turn], [north, east]]) / length * sd
-    covariance = jacobian @ np.array([[1, rho], [rho, 1]]) @ jacobian.T
-    across, along = np.sqrt(covariance.diagonal()).tolist()
-    rows = [
-        cluster.rows[0]._replace(type="azimuth", value=math.degrees(math.atan2(east, north)), sd=across),
-        cluster.rows[0]._replace(type="distance", value=length, sd=along),
-    ]
-    return Cluster("obs", rows, {(0, 1): float(covariance[0, 1]) / across / along})

@@ -7,8 +7,9 @@ from typing import Callable
 
 from ...errors import InputError
 from ...log import Log
-from ..survey import CorrelationRow, ObservationRow, Survey
-from ..xml_tree import line_error, stream
+from ..places import line_error
+from ..survey import LARGEST_NUMBER, CorrelationRow, ObservationRow, Survey, completed
+from ..xml_tree import stream
 from .usage import Point, disable_unused, station_rows
 from .values import AXES, UP, angle, covariances, distance_rule, keyword, number, optional
 
@@ -23,15 +24,15 @@ TYPES = {
     "s-distance": "slope",
     "z-angle": "zenith",
 }
-_DEFAULTS = {
+_ANGLE_DEFAULTS = {
     "direction": "direction-stdev",
     "angle": "angle-stdev",
     "azimuth": "azimuth-stdev",
     "zenith": "zenith-angle-stdev",
 }
-_GROUPS = ("obs", "height-differences", "coordinates", "vectors")
+_CLUSTERS = ("obs", "height-differences", "coordinates", "vectors")
 _STATUSES = ("", "xy", "XY", "z", "Z", "xyz", "XYZ", "XYz", "xyZ")
-_SIGHTING = "to val stdev from_dh to_dh extern"
+_OBSERVATION = "to val stdev from_dh to_dh extern"
 # Each element's parents and attributes. A misspelt name is refused, or its value would silently give way to a default.
 _SCHEMA = {
     tag: (frozenset(parents), frozenset(attributes.split()))
@@ -45,23 +46,26 @@ _SCHEMA = {
             "sigma-apr sigma-act conf-pr tol-abs algorithm cov-band angular angles latitude ellipsoid "
             "language encoding update-constrained-coordinates",
         ),
-        (["points-observations"], ["network"], "distance-stdev " + " ".join(_DEFAULTS.values())),
+        (["points-observations"], ["network"], "distance-stdev " + " ".join(_ANGLE_DEFAULTS.values())),
         (["point"], ["points-observations", "coordinates"], "id x y z fix adj"),
         (["obs"], ["points-observations"], "from from_dh orientation"),
-        (_GROUPS[1:], ["points-observations"], "extern"),
-        (["direction"], ["obs"], _SIGHTING),
-        (["azimuth", "distance", "s-distance", "z-angle"], ["obs"], _SIGHTING + " from"),
-        (["angle"], ["obs"], _SIGHTING + " from bs fs rs bs_dh fs_dh"),
+        (_CLUSTERS[1:], ["points-observations"], "extern"),
+        (["direction"], ["obs"], _OBSERVATION),
+        (["azimuth", "distance", "s-distance", "z-angle"], ["obs"], _OBSERVATION + " from"),
+        (["angle"], ["obs"], _OBSERVATION + " from bs fs rs bs_dh fs_dh"),
         (["dh"], ["height-differences", "obs"], "from to val stdev dist extern"),
         (["vec"], ["vectors"], "from to dx dy dz from_dh to_dh extern"),
-        (["cov-mat"], _GROUPS, "dim band"),
+        (["cov-mat"], _CLUSTERS, "dim band"),
     )
     for tag in tags
 }
 
 
 def read_gama(data: bytes, name: str, log: Log) -> Survey:
-    """The file in true east, north and up, with clockwise angles. Rows that Gama would not use are disabled."""
+    """Returns the network in true east, north and up, with clockwise angles. Rows that Gama would not use are disabled.
+
+    An <obs> cluster is one set-up, unless its rows differ in station or instrument height.
+    """
     reader = _Reader(name)
     stream(data, name, reader.start, reader.end, reader.text, log)
     if not reader.rows and not reader.points:
@@ -73,7 +77,9 @@ def read_gama(data: bytes, name: str, log: Log) -> Survey:
             "from the network's centre. The rows are not corrected: adjust them with the reduction 'local plane' "
             "and a refraction coefficient of 0 to allow for the Earth's curvature."
         )
-    return Survey(station_rows(reader.points, name, log), reader.rows, reader.correlations, settings=reader.settings)
+    survey = Survey(station_rows(reader.points, name, log), reader.rows, reader.correlations, settings=reader.settings)
+    # Gama lists a cluster's values in any order. Each <obs> has a set of its own, so the rule for tables pairs them.
+    return completed(survey, name)
 
 
 class _Reader:
@@ -83,18 +89,18 @@ class _Reader:
         self.rows: list[ObservationRow] = []
         self.correlations: list[CorrelationRow] = []
         self.settings = {"VARIANCE": 0, "CONFIDENCE": 95.0, "REDUCTION": 1}
-        self.curved = False
+        self.curved = False  # the file gives a latitude or an ellipsoid
         self._path = [""]
         self._line = 1
         self._ids: dict[str, str] = {}  # as written -> tidied; it also lets the rows share their strings
         self._axes = (AXES["n"], AXES["e"], UP)
-        self._sense = 1.0
-        self._sigma = 10.0
+        self._sense = 1.0  # -1 where angles count anticlockwise
+        self._sigma = 10.0  # sigma-apr, which is also the millimetres of a kilometre of levelling
         self._defaults: dict[str, float] = {}
         self._distance_rule = (0.0, 0.0, 1.0)
         self._sets = 0
         self._matrix: tuple[Attributes, list[str]] = ({}, [])
-        self._open_group({})
+        self._open_cluster({})
         self._handlers: dict[str, Callable[[Attributes], None]] = {
             "network": self._network,
             "parameters": self._parameters,
@@ -103,8 +109,8 @@ class _Reader:
             "dh": self._height_difference,
             "vec": self._vector,
             "cov-mat": self._open_matrix,
-            **dict.fromkeys(_GROUPS, self._open_group),
-            **dict.fromkeys(TYPES, self._sighting),
+            **dict.fromkeys(_CLUSTERS, self._open_cluster),
+            **dict.fromkeys(TYPES, self._observation),
         }
 
     def start(self, tag: str, attributes: Attributes, line: int) -> None:
@@ -130,7 +136,7 @@ class _Reader:
         if self._path[-1] == "cov-mat":
             self._matrix[1].append(text)
         elif not text.isspace() and self._path[-1] != "description":
-            problem = f"the text '{text.strip()[:40]}' follows, outside any element. Mend it, or make it a comment."
+            problem = f"the text '{text.strip()[:40]}' follows, outside any element. Correct it, or make it a comment."
             raise line_error(self.name, self._line, problem)
 
     def end(self, tag: str) -> None:
@@ -140,10 +146,10 @@ class _Reader:
                 self._apply_matrix()
             except ValueError as error:
                 raise line_error(self.name, self._line, f"<cov-mat> {error}.") from None
-        elif tag in _GROUPS:
-            remedy = "stdev, or a default" if tag == "obs" else "stdev or dist" if tag == _GROUPS[1] else "a cov-mat"
+        elif tag in _CLUSTERS:
+            remedy = {"obs": "stdev, or a default", "height-differences": "stdev or dist"}.get(tag, "a cov-mat")
             for row in self.rows[self._first :]:
-                if not 0 < (row.sd or 0) < 1e12:
+                if not 0 < (row.sd or 0) < LARGEST_NUMBER:
                     problem = f"the {row.type} has no usable standard deviation. Give it {remedy}."
                     raise line_error(self.name, row.line or 0, problem)
 
@@ -169,17 +175,19 @@ class _Reader:
         self.curved |= "latitude" in attributes or "ellipsoid" in attributes
 
     def _default_sds(self, attributes: Attributes) -> None:
-        self._defaults = {kind: optional(attributes, attribute) or 0.0 for kind, attribute in _DEFAULTS.items()}
+        self._defaults = {kind: optional(attributes, attribute) or 0.0 for kind, attribute in _ANGLE_DEFAULTS.items()}
         self._distance_rule = distance_rule(attributes.get("distance-stdev", ""))
 
-    def _open_group(self, attributes: Attributes) -> None:
+    def _open_cluster(self, attributes: Attributes) -> None:
         self._first = len(self.rows)
         self._factors: list[float] = []  # from each row's error as the file counts it to ours, with its sign
         self._station = attributes.get("from", "")
         self._instrument_height = optional(attributes, "from_dh")
         self._extern = attributes.get("extern", "")
-        self._sets += self._path[-1] == "obs"
-        self._set = str(self._sets) if self._path[-1] == "obs" else ""
+        self._set = ""
+        if self._path[-1] == "obs":
+            self._sets += 1
+            self._set = str(self._sets)
 
     def _id(self, written: str | None, attribute: str) -> str:
         name = self._ids.get(written or "")
@@ -191,7 +199,7 @@ class _Reader:
 
     def _point(self, attributes: Attributes) -> None:
         name = self._id(attributes.get("id"), "id")
-        point = self.points.setdefault(name, Point())
+        point = self.points.setdefault(name, Point(line=self._line))
         given = [optional(attributes, axis) for axis in "xyz"]
         if (given[0] is None) != (given[1] is None):
             raise ValueError(f"'{name}' has only one of x and y. Give both or neither")
@@ -199,12 +207,12 @@ class _Reader:
             if value is not None:
                 setattr(point, axis.coordinate, axis.sign * value + 0.0)
                 if self._path[-2] == "coordinates":
-                    self._add(attributes, axis.coordinate, name, "", "", axis.sign * value, None, axis.sign)
+                    self._add(attributes, axis.coordinate, name, "", axis.sign * value, factor=axis.sign)
         adjusted, fixed = keyword(attributes, "adj", _STATUSES), keyword(attributes, "fix", _STATUSES).lower()
         point.role = _role("x", adjusted, fixed) or point.role
         point.role_h = _role("z", adjusted, fixed) or point.role_h
 
-    def _sighting(self, attributes: Attributes) -> None:
+    def _observation(self, attributes: Attributes) -> None:
         kind, get = TYPES[self._path[-1]], attributes.get
         written = get("from") or self._station
         at = self._ids.get(written) or self._id(written, "from")
@@ -212,14 +220,17 @@ class _Reader:
             back, to = self._id(get("bs") or get("to"), "bs"), self._id(get("fs") or get("rs"), "fs")
         else:
             back, to = "", self._ids.get(get("to", "")) or self._id(get("to"), "to")
-        sd, factor, hi, ht = optional(attributes, "stdev"), 1.0, None, None
-        if kind in _DEFAULTS:
+        sd = optional(attributes, "stdev")
+        factor = 1.0
+        hi = ht = None
+        if kind in _ANGLE_DEFAULTS:
             value, factor = angle(get("val", ""))
             sd = (self._defaults[kind] if sd is None else sd) * factor
         else:
             value = number(get("val", ""), "val")
         if kind in ("direction", "angle", "azimuth"):
-            value, factor = self._sense * value % 360, self._sense * factor
+            value = self._sense * value % 360
+            factor *= self._sense
         elif value < 1e-12:
             raise ValueError(f"has val '{get('val')}'. Write a value above 0")
         elif kind != "distance":
@@ -228,7 +239,7 @@ class _Reader:
         if sd is None:
             a, b, c = self._distance_rule
             sd = a + b * (value / 1000) ** c
-        self._add(attributes, kind, at, to, back, value, abs(sd), factor, hi, ht)
+        self._add(attributes, kind, at, to, value, sd=abs(sd), factor=factor, back=back, hi=hi, ht=ht)
 
     def _height_difference(self, attributes: Attributes) -> None:
         at, to = self._id(attributes.get("from") or self._station, "from"), self._id(attributes.get("to"), "to")
@@ -237,13 +248,13 @@ class _Reader:
             raise ValueError(f"has dist {km:g}. Write the levelled length in kilometres")
         sd = self._sigma * math.sqrt(km or 0) if sd is None else abs(sd)
         value = number(attributes.get("val", ""), "val")
-        self._add(attributes, "dh", at, to, "", value, sd, 1.0, length=km * 1000 if km else None)
+        self._add(attributes, "dh", at, to, value, sd=sd, length=km * 1000 if km else None)
 
     def _vector(self, attributes: Attributes) -> None:
         at, to = self._id(attributes.get("from"), "from"), self._id(attributes.get("to"), "to")
         for axis, attribute in zip(self._axes, ("dx", "dy", "dz")):
             value = axis.sign * number(attributes.get(attribute, ""), attribute)
-            self._add(attributes, axis.component, at, to, "", value, None, axis.sign)
+            self._add(attributes, axis.component, at, to, value, factor=axis.sign)
 
     def _add(
         self,
@@ -251,10 +262,10 @@ class _Reader:
         kind: str,
         at: str,
         to: str,
-        back: str,
         value: float,
-        sd: float | None,
-        factor: float,
+        sd: float | None = None,
+        factor: float = 1.0,
+        back: str = "",
         hi: float | None = None,
         ht: float | None = None,
         length: float | None = None,
@@ -263,16 +274,17 @@ class _Reader:
             raise ValueError(f"goes from '{at}' to itself. Correct the names")
         rows = self.rows
         if len(self._factors) != len(rows) - self._first:
-            raise ValueError("follows the cov-mat of its group. Put the cov-mat last")
+            raise ValueError("follows the cov-mat of its cluster. Put the cov-mat last")
         extern = attributes.get("extern") or self._extern
         label = f"{len(rows) + 1} ({extern})" if extern else str(len(rows) + 1)
         self._factors.append(factor)
-        cells = (kind, at, to, back, value, sd, self._set, hi, ht, length, False, True, label, "", "", self._line)
-        rows.append(ObservationRow(*cells))
+        rows.append(
+            ObservationRow(kind, at, to, back, value, sd, self._set, hi, ht, length, obs=label, line=self._line)
+        )
 
     def _open_matrix(self, attributes: Attributes) -> None:
         if not self._factors:
-            raise ValueError("has no observations of its own before it. Give a group one cov-mat, and put it last")
+            raise ValueError("has no observations of its own before it. Give a cluster one cov-mat, and put it last")
         self._matrix = (attributes, [])
 
     def _apply_matrix(self) -> None:
@@ -287,4 +299,9 @@ class _Reader:
 
 
 def _role(axis: str, adjusted: str, fixed: str) -> str:
-    return "fixed" if axis in fixed else "free" if axis in adjusted else "datum" if axis.upper() in adjusted else ""
+    """Returns the role that `adj` and `fix` give an axis, or ''. A capital in `adj` marks a datum point."""
+    if axis in fixed:
+        return "fixed"
+    if axis in adjusted:
+        return "free"
+    return "datum" if axis.upper() in adjusted else ""

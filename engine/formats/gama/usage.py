@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from ...errors import counted, listing
 from ...log import Log
 from ...network.kinds import HEIGHT, KINDS
+from ..places import file_place
 from ..survey import ObservationRow, StationRow
 
-# A zenith angle uses the plan positions of its ends without determining them.
-NEEDS_PLAN = frozenset(kind.name for kind in KINDS if kind.axes != HEIGHT and kind.name != "zenith")
+# A zenith angle uses the positions of its ends without determining them.
+NEEDS_POSITION = frozenset(kind.name for kind in KINDS if kind.axes != HEIGHT and kind.name != "zenith")
 NEEDS_HEIGHT = frozenset(kind.name for kind in KINDS if 2 in kind.axes)
 
 
@@ -25,14 +26,16 @@ class Point:
     height: float | None = None
     role: str = ""
     role_h: str = ""
+    line: int = 0  # of the first
 
 
 def ends(row: ObservationRow) -> list[str]:
+    """Returns the names of the stations that a row has: from, to and back."""
     return [name for name in (row.at, row.to, row.back) if name]
 
 
 def lone_directions(rows: Sequence[ObservationRow]) -> list[int]:
-    """The enabled directions of sets with a single target, which say nothing about positions."""
+    """Returns the indices of the enabled directions in sets with a single target, which say nothing about positions."""
     sets = defaultdict(list)
     for i, row in enumerate(rows):
         if row.type == "direction" and row.enabled:
@@ -41,15 +44,16 @@ def lone_directions(rows: Sequence[ObservationRow]) -> list[int]:
 
 
 def station_rows(points: Mapping[str, Point], name: str, log: Log) -> list[StationRow]:
+    """Returns the points as stations. One that is fixed without coordinates becomes free, with a warning."""
     rows, released = [], []
     for station, point in points.items():
         role, role_h = point.role or "free", point.role_h or ("" if point.height is None else "free")
         if role == "fixed" and point.east is None:
             role = "free"
-            released.append(f"{station} (xy)")
+            released.append(f"{station} (xy, line {point.line})")
         if role_h == "fixed" and point.height is None:
             role_h = "free"
-            released.append(f"{station} (z)")
+            released.append(f"{station} (z, line {point.line})")
         rows.append(StationRow(station, point.east, point.north, point.height, role, role_h))
     if released:
         log.warn(f"'{name}': fixed without coordinates, and so read as free: {listing(released)}.")
@@ -57,36 +61,36 @@ def station_rows(points: Mapping[str, Point], name: str, log: Log) -> list[Stati
 
 
 def disable_unused(rows: list[ObservationRow], points: Mapping[str, Point], name: str, log: Log) -> None:
-    """Disables, in the list, the rows that Gama would leave out without a word, and says why."""
+    """Disables, in the list, the rows that Gama would silently leave out, and logs why."""
 
     def having(names: Iterable[str]) -> set[str]:
         return {"", *names}  # the empty name is an end that the type does not have
 
     declared = having(points)
-    in_plan = having(station for station, point in points.items() if point.role)
+    in_position = having(station for station, point in points.items() if point.role)
     in_height = having(station for station, point in points.items() if point.role_h)
-    placed = in_plan | {station for station, point in points.items() if point.east is not None}
+    placed = in_position | {station for station, point in points.items() if point.east is not None}
     rules = (
         ({kind.name for kind in KINDS}, declared, "on points that the file does not declare"),
-        (NEEDS_PLAN, in_plan, "on points whose xy is neither fixed nor adjusted"),
+        (NEEDS_POSITION, in_position, "on points whose xy is neither fixed nor adjusted"),
         (NEEDS_HEIGHT, in_height, "on points whose z is neither fixed nor adjusted"),
-        ({"zenith"}, placed, "on points that have no plan position"),
+        ({"zenith"}, placed, "on points that have no position"),
     )
 
     def disable(unused: list[int], cause: str, stations: Iterable[str]) -> None:
         for i in unused:
             rows[i] = rows[i]._replace(enabled=False)
         if unused:
-            lines = list(dict.fromkeys(rows[i].line for i in unused))
+            place = file_place(name, [rows[i].line for i in unused])
             log.warn(
-                f"'{name}': {counted(len(unused), 'observation')} disabled, as GNU Gama uses none {cause}: "
-                f"{listing(list(dict.fromkeys(stations)))} (line{'s' * (len(lines) > 1)} {listing(lines, 8)})."
+                f"{place}: {counted(len(unused), 'observation')} disabled, as GNU Gama uses none {cause}: "
+                f"{listing(list(dict.fromkeys(stations)))}."
             )
 
-    sighted = {row.at for row in rows} | {row.to for row in rows} | {row.back for row in rows}
+    observed = {row.at for row in rows} | {row.to for row in rows} | {row.back for row in rows}
     present = {row.type for row in rows}
     for kinds, usable, cause in rules:
-        if sighted <= usable or present.isdisjoint(kinds):
+        if observed <= usable or present.isdisjoint(kinds):
             continue
         unused = [
             i

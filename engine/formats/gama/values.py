@@ -9,12 +9,16 @@ from typing import NamedTuple
 
 from scipy.linalg import lapack
 
-DEGREES_PER_GON = 0.9
-SECONDS_PER_CC = 0.324
+from ..degrees import DEGREES_PER_GON
+from ..survey import LARGEST_NUMBER
+
+SECONDS_PER_CC = 0.324  # a cc is 0.0001 gon
 _SEXAGESIMAL = re.compile(r"\s*([+-]?)(\d{1,9})-(\d{1,9})-(\d{1,9}(?:\.\d*)?|\.\d+)\s*")
 
 
 class Axis(NamedTuple):
+    """Where one of a file's axes x, y and z points."""
+
     coordinate: str  # the observation type of a coordinate along it
     component: str  # and of a vector's component
     sign: float
@@ -30,11 +34,12 @@ UP = Axis("height", "du", 1.0)
 
 
 def number(text: str, attribute: str) -> float:
+    """Returns the number in the text of an attribute."""
     try:
         value = float(text)
     except ValueError:
         value = math.nan
-    if -1e12 < value < 1e12 and "_" not in text:
+    if -LARGEST_NUMBER < value < LARGEST_NUMBER and "_" not in text:
         return value
     if not text.strip():
         raise ValueError(f"has no '{attribute}'. Add it")
@@ -42,12 +47,13 @@ def number(text: str, attribute: str) -> float:
 
 
 def optional(attributes: Mapping[str, str], attribute: str) -> float | None:
+    """Returns the number in an attribute, or None if it is missing or blank."""
     text = attributes.get(attribute)
     return number(text, attribute) if text and not text.isspace() else None
 
 
 def keyword(attributes: Mapping[str, str], attribute: str, choices: tuple[str, ...]) -> str:
-    """The first choice is the default."""
+    """Returns the attribute, which must be one of the choices. The first is the default."""
     word = attributes.get(attribute, "").strip() or choices[0]
     if word not in choices:
         raise ValueError(f"has {attribute} '{word[:40]}'. Write one of: {', '.join(filter(None, choices))}")
@@ -55,7 +61,7 @@ def keyword(attributes: Mapping[str, str], attribute: str, choices: tuple[str, .
 
 
 def angle(text: str) -> tuple[float, float]:
-    """Degrees, and the arc seconds in a unit of its sd, which is cc beside gon and seconds beside D-M-S."""
+    """Returns the angle in degrees, and the arc seconds in a unit of its stdev: cc with gon, seconds with D-M-S."""
     found = _SEXAGESIMAL.fullmatch(text) if "-" in text else None
     if not found:
         return number(text, "val") * DEGREES_PER_GON, SECONDS_PER_CC
@@ -65,7 +71,7 @@ def angle(text: str) -> tuple[float, float]:
 
 
 def distance_rule(text: str) -> tuple[float, float, float]:
-    """a, b and c of the default sd, a + b * km ** c millimetres."""
+    """Returns a, b and c of the default standard deviation of a distance, a + b · km^c millimetres."""
     terms = [number(term, "distance-stdev") for term in text.split()]
     if len(terms) > 3 or (len(terms) == 3 and abs(terms[2]) > 10):
         raise ValueError(f"has distance-stdev '{text[:40]}'. Write 'a b c', for a + b × km^c millimetres")
@@ -76,19 +82,21 @@ def distance_rule(text: str) -> tuple[float, float, float]:
 def covariances(
     attributes: Mapping[str, str], text: str, size: int
 ) -> tuple[list[float], list[tuple[int, int, float]]]:
-    """The sds of a cov-mat for `size` observations, and its correlations that are not zero."""
+    """Returns the standard deviations in a cov-mat of `size` rows, in its units, and (i, j, rho) where rho is not 0."""
     dim, band = (number(attributes.get(attribute, ""), attribute) for attribute in ("dim", "band"))
     if dim != size:
-        raise ValueError(f"has dim {dim:g}, but its group holds {size} values. Make them agree")
+        raise ValueError(f"has dim {dim:g}, but its cluster holds {size} values. Make them agree")
     if not (band.is_integer() and 0 <= band < size):
         raise ValueError(f"has band {band:g}. Write a whole number from 0 to {size - 1}")
-    width, words = int(band) + 1, text.split()
+    width = int(band) + 1
+    words = text.split()
     needed = size * width - width * (width - 1) // 2
     if len(words) != needed:
         raise ValueError(f"holds {len(words)} numbers, but dim {size} and band {width - 1} need {needed}. Correct it")
     entries = iter([number(word, "the entry") for word in words])
     rows = [[next(entries) if i + j < size else 0.0 for j in range(width)] for i in range(size)]
-    if lapack.dpbtrf(list(zip(*rows)), lower=1)[1]:
+    _, failed_pivot = lapack.dpbtrf(list(zip(*rows)), lower=1)  # Cholesky of a band matrix
+    if failed_pivot:
         raise ValueError("is not positive definite. Check its variances, and that it lists the upper band by rows")
     sds = [math.sqrt(row[0]) for row in rows]
     return sds, [

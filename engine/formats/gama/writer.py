@@ -13,20 +13,26 @@ from itertools import groupby
 
 from ...errors import InputError, listing
 from ...log import Log
+from ..degrees import CIRCLE, DEGREES_PER_GON, is_face_2, zenith_in_face_1
 from ..survey import ObservationRow, StationRow, Survey
-from .clusters import POSITION, Cluster, height_role, is_angular, make_clusters, stations_of
+from .clusters import make_clusters
 from .reader import TYPES
-from .usage import NEEDS_HEIGHT, NEEDS_PLAN, ends
-from .values import DEGREES_PER_GON, SECONDS_PER_CC
+from .rows import POSITION, Cluster, Describe, height_role, is_angular, stations_of, type_and_stations
+from .usage import NEEDS_HEIGHT, NEEDS_POSITION, ends
+from .values import SECONDS_PER_CC
 
 _TAGS = {kind: tag for tag, kind in TYPES.items()}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_NEAR_SOUTH = 1  # degrees: an orientation this close to south can lie on either side of it for different targets
 _STATUS = {"free": "adj", "weighted": "adj", "datum": "adj", "fixed": "fix"}
 
 
-def write_gama(survey: Survey, log: Log, remark: str = "") -> str:
-    """The text of the file, to be saved as UTF-8. The rows must have values and sds, and be reduced to a plane."""
-    clusters = make_clusters(survey, log)
+def write_gama(survey: Survey, log: Log, remark: str = "", describe: Describe = type_and_stations) -> str:
+    """Returns the text of the file, to be saved as UTF-8. `remark` goes into its description.
+
+    The rows must have values and standard deviations, and be reduced to a plane.
+    """
+    clusters = make_clusters(survey, describe, log)
     if not clusters:
         raise InputError("No observation is left to write to the Gama file. Enable some.")
     stations = {station.name: station for station in survey.stations}
@@ -48,9 +54,9 @@ def write_gama(survey: Survey, log: Log, remark: str = "") -> str:
         f"<description>{html.escape(_NOT_IN_XML.sub('_', description))}</description>",
         f'<parameters sigma-apr="10" sigma-act="{sigma}" conf-pr="{confidence:.10g}" tol-abs="1e11" cov-band="0"/>',
         "<points-observations>",
-        *(line for cluster in observed for line in _group(cluster, ids)),
+        *(line for cluster in observed for line in _cluster_lines(cluster, ids)),
         *_points(list(stations.values()), clusters, ids, log),
-        *(line for cluster in others for line in _group(cluster, ids)),
+        *(line for cluster in others for line in _cluster_lines(cluster, ids)),
         "</points-observations>",
         "</network>",
         "</gama-local>",
@@ -59,7 +65,7 @@ def write_gama(survey: Survey, log: Log, remark: str = "") -> str:
 
 
 def _ids(names: Iterable[str], log: Log) -> dict[str, str]:
-    """Each name, escaped. Gama merges runs of blanks and XML has no control characters, yet names must stay apart."""
+    """Returns each name's id. Gama merges runs of blanks and XML has no control characters, yet ids must differ."""
     ids = {name: " ".join(_NOT_IN_XML.sub("_", name).split()) for name in names}
     changed = [name for name, tidy in ids.items() if tidy != name or not name]
     taken = set(ids) | {""}
@@ -80,7 +86,7 @@ def _turn_southward_sets(clusters: Sequence[Cluster], stations: Mapping[str, Sta
         if a.east is None or a.north is None or b.east is None or b.north is None:
             return False
         orientation = math.degrees(math.atan2(b.east - a.east, b.north - a.north)) - (row.value or 0.0)
-        return abs(orientation % 360 - 180) < 1
+        return abs(orientation % 360 - 180) < _NEAR_SOUTH
 
     written, turned = [], []
     for cluster in clusters:
@@ -101,15 +107,16 @@ def _turn_southward_sets(clusters: Sequence[Cluster], stations: Mapping[str, Sta
 def _points(
     stations: Sequence[StationRow], clusters: Sequence[Cluster], ids: Mapping[str, str], log: Log
 ) -> Iterator[str]:
+    """Yields a `point` element for each station, fixed or adjusted in the coordinates that the clusters use."""
     placed = {station.name for station in stations if station.east is not None and station.north is not None}
     levelled = {station.name for station in stations if station.height is not None}
     # A station that only zenith angles touch keeps its given position, and Gama does so for one without a status.
-    needed = stations_of(clusters, NEEDS_PLAN) | (stations_of(clusters, frozenset(["zenith"])) - placed)
+    needed = stations_of(clusters, NEEDS_POSITION) | (stations_of(clusters, frozenset(["zenith"])) - placed)
     in_height = stations_of(clusters, NEEDS_HEIGHT)
     roles = {station.name: station.role or "free" for station in stations if station.name in needed}
     roles_h = {station.name: height_role(station) or "free" for station in stations if station.name in in_height}
     if not stations_of(clusters, frozenset(POSITION[:2])):
-        _constrain(roles, placed, "plan", log)
+        _constrain(roles, placed, "position", log)
     if not stations_of(clusters, frozenset(POSITION[2:])):
         _constrain(roles_h, levelled, "height", log)
     for station in stations:
@@ -132,12 +139,12 @@ def _constrain(roles: dict[str, str], given: set[str], dimension: str, log: Log)
     datum = given.intersection(roles)
     roles.update(dict.fromkeys(datum or roles, "datum"))
     if datum:
-        log.info(f"There is no control in {dimension}, so every station with coordinates is constrained for Gama.")
+        log.info(f"There is no control in {dimension}, so every station with coordinates is a datum point for Gama.")
     else:
-        log.warn(f"No station has coordinates in {dimension}, and Gama needs some to start from. Add them for it.")
+        log.warn(f"No station has a {dimension}, and Gama needs approximate coordinates. Add some for it.")
 
 
-def _group(cluster: Cluster, ids: Mapping[str, str]) -> Iterator[str]:
+def _cluster_lines(cluster: Cluster, ids: Mapping[str, str]) -> Iterator[str]:
     element, rows = cluster.element, cluster.rows
     matrix = bool(cluster.rho) or element in ("vectors", "coordinates")
     station = next((row.at for row in rows if row.type == "direction"), rows[0].at)
@@ -167,7 +174,7 @@ def _group(cluster: Cluster, ids: Mapping[str, str]) -> Iterator[str]:
 
 
 def _positions(rows: Sequence[ObservationRow]) -> Iterator[list[ObservationRow]]:
-    """The rows of each `point` element: north and east, height, or all three."""
+    """Yields the rows of each `point` element: north and east, height, or all three."""
     for _, of_station in groupby(rows, lambda row: row.at):
         point: list[ObservationRow] = []
         for row in of_station:
@@ -181,7 +188,7 @@ def _positions(rows: Sequence[ObservationRow]) -> Iterator[list[ObservationRow]]
 def _observation(row: ObservationRow, station: str, ids: Mapping[str, str]) -> str:
     value = row.value or 0.0
     if is_angular(row):
-        value = (360 - value % 360 if _second_face(row) else value % 360) / DEGREES_PER_GON
+        value = (zenith_in_face_1(value) if _is_face_2_zenith(row) else value % CIRCLE) / DEGREES_PER_GON
     if row.type in ("distance", "slope", "zenith"):
         value = max(value, 1e-9)  # Gama refuses 0, which a plumb line has
     text = _TAGS.get(row.type, "dh") + ("" if row.at == station else f' from="{ids[row.at]}"')
@@ -193,14 +200,15 @@ def _observation(row: ObservationRow, station: str, ids: Mapping[str, str]) -> s
     return text
 
 
-def _second_face(row: ObservationRow) -> bool:
-    """Gama gets second-face zenith angles wrong, so they are written as the first face."""
-    return row.type == "zenith" and (row.value or 0.0) % 360 > 180
+def _is_face_2_zenith(row: ObservationRow) -> bool:
+    """Gama adjusts zenith angles of face 2 wrongly, so they are written in face 1."""
+    return row.type == "zenith" and is_face_2(row.value)
 
 
 def _signed_sd(row: ObservationRow) -> float:
+    """Returns cc or millimetres; negative where turning to face 1 changes the sign of the row's covariances."""
     sd = (row.sd or 0.0) / (SECONDS_PER_CC if is_angular(row) else 1.0)
-    return -sd if _second_face(row) else sd
+    return -sd if _is_face_2_zenith(row) else sd
 
 
 def _number(value: float | None, decimals: int = 8) -> str:

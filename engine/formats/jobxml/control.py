@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import listing
 from ...log import Log
+from ..places import file_place
 from ..survey import ObservationRow, StationRow
 from ..xml_tree import Element
 from ..xml_values import grid_crs, xml_number
@@ -18,10 +19,13 @@ _DATUM_SHIFT = [f"{part}{axis}" for part in ("Translation", "Rotation") for axis
 
 
 class Job:
+    """The parts of a JobXML file: its field book, the points that the controller computed, and its system."""
+
     def __init__(self, name: str, root: Element) -> None:
         self.name = name
-        book, reductions = root.find("FieldBook"), root.find("Reductions")
-        self.records = book.children if book else []
+        field_book = root.find("FieldBook")
+        reductions = root.find("Reductions")
+        self.records = field_book.children if field_book else []
         self.reduced = {point.text_of("Name"): point for point in (reductions.children if reductions else [])}
         self.system = root.find("Environment", "CoordinateSystem") or Element("CoordinateSystem", {}, 0)
         self.points: dict[str, list[Element]] = {}  # the records of each name that are not deleted
@@ -30,11 +34,12 @@ class Job:
                 self.points.setdefault(record.text_of("Name"), []).append(record)
 
     def number(self, record: Element | None, *path: str) -> float | None:
+        """Returns the number at this path below a record, or None if either is missing."""
         found = record.find(*path) if record else None
         return xml_number(found.text, found.tag, self.name, found.line) if found else None
 
     def position(self, record: Element | None) -> tuple[float | None, float | None, float | None]:
-        """East, north and height: as entered, or else as the controller computed them."""
+        """Returns east, north and height in metres: as entered, or else as the controller computed them."""
         grid = record and (record.find("Grid") or record.find("ComputedGrid"))
         east, north, height = (self.number(grid, axis) for axis in ("East", "North", "Elevation"))
         if east is None or north is None:
@@ -43,11 +48,12 @@ class Job:
         return -east if "West" in orientation else east, -north if "South" in orientation else north, height
 
     def geodetic(self, station: str, part: str) -> float | None:
+        """Returns a station's WGS 84 'Latitude' or 'Longitude' in degrees or 'Height' in metres, or None."""
         values = (self.number(record, "WGS84", part) for record in self.points.get(station, []))
         return next((value for value in values if value is not None), None)
 
     def vertical(self, station: str) -> np.ndarray | None:
-        """The ellipsoid's normal at a station, on the geocentric axes."""
+        """Returns the ellipsoid's unit normal (3,) at a station on the geocentric axes, or None."""
         latitude, longitude = self.geodetic(station, "Latitude"), self.geodetic(station, "Longitude")
         if latitude is None or longitude is None:
             return None
@@ -55,10 +61,10 @@ class Job:
         return np.array([math.cos(phi) * math.cos(lam), math.cos(phi) * math.sin(lam), math.sin(phi)])
 
 
-def control(
+def read_control(
     job: Job, rows: Sequence[ObservationRow], backsights: Sequence[str], log: Log
 ) -> tuple[list[StationRow], str, dict[str, float]]:
-    """The stations, the CRS and the settings.
+    """Returns the stations with their roles, the CRS, and the settings for the adjustment.
 
     Jobs also hold design points and checks, so entered coordinates are control only if they are classed so, or if
     the surveyor set up on them or oriented by them.
@@ -70,7 +76,7 @@ def control(
     stations = {name: s for name, s in stations.items() if name in observed or (s.east, s.height) != (None, None)}
     fixed = [name for name in observed if stations[name].role == "fixed"]
     if fixed:
-        log.info(f"'{job.name}': held fixed, as known points of the job: {listing(fixed)}. Check their roles.")
+        log.info(f"'{job.name}': fixed, as known points of the job: {listing(fixed)}. Check their roles.")
     elif rows:
         log.info(f"'{job.name}' has no entered control among its observed points, so every station is free.")
     bases = list(dict.fromkeys(row.at for row in rows if row.type == "dx"))
@@ -82,14 +88,15 @@ def control(
 
 
 def _station(job: Job, name: str, relied_on: bool, log: Log) -> StationRow:
+    """Returns a station, fixed at its known coordinates if it has any. `relied_on`: occupied, or a backsight."""
     records = job.points.get(name, [])
     known = [record for record in records if record.text_of("Classification") == "Control"]
     if relied_on and not known:
         known = [r for r in records if r.text_of("Method") in _KEYED_IN and r.text_of("Classification") != "Check"]
     given = [position for position in map(job.position, known) if position != (None, None, None)]
     if len(set(given)) > 1:
-        lines = listing([record.line for record in known])
-        log.warn(f"'{job.name}' gives {name} different known coordinates (lines {lines}). The first are used.")
+        place = file_place(job.name, [record.line for record in known])
+        log.warn(f"{place}: {name} has different known coordinates. The first are used.")
     every = [job.reduced[name], *records] if name in job.reduced else records
     candidates = [*given[:1], *map(job.position, every)]
     east, north = next((position[:2] for position in candidates if position[0] is not None), (None, None))
@@ -100,7 +107,10 @@ def _station(job: Job, name: str, relied_on: bool, log: Log) -> StationRow:
 
 
 def _geoid(job: Job, bases: Sequence[StationRow], log: Log) -> dict[str, float]:
-    """Vectors give differences of ellipsoidal height, while the job's elevations may rest on a geoid model."""
+    """Returns the setting GEOID_SEPARATION: a base's ellipsoidal height minus its elevation, in metres.
+
+    Vectors give differences of ellipsoidal height, while the job's elevations may come from a geoid model.
+    """
     if bases and job.system.text_of("VerticalAdjustment", "Type") not in ("", "NoAdjustment"):
         log.warn(
             f"'{job.name}': the job's geoid model or height calibration is not applied. Heights adjusted from its "
@@ -114,6 +124,7 @@ def _geoid(job: Job, bases: Sequence[StationRow], log: Log) -> dict[str, float]:
 
 
 def _crs(job: Job, log: Log) -> str:
+    """Returns the job's CRS, from its EPSG code or its transverse Mercator projection, or '' with the reason logged."""
     system, name = job.system, job.name
     kind, code = system.text_of("Projection", "Type"), system.text_of("ProjectedCoordinateReferenceSystemEPSG")
     if system.text_of("Projection", "GridOrientation") not in ("", "IncreasingNorthEast"):

@@ -9,13 +9,15 @@ from collections.abc import Mapping
 from ...log import Log
 from ...network.units import FOOT, US_FOOT
 from ...network.values import unpack_degrees
+from ..degrees import DEGREES_PER_GON, LARGEST_READING
+from ..places import line_error
 from ..skipped import Skipped
 from ..survey import StationRow
-from ..xml_tree import Element, line_error
+from ..xml_tree import Element
 from ..xml_values import grid_crs, xml_number
 
 _PACKED = "decimal dd.mm.ss"
-_DEGREES = {"radians": 180 / math.pi, "grads": 0.9, "decimal degrees": 1.0, _PACKED: 1.0}
+_DEGREES = {"radians": 180 / math.pi, "grads": DEGREES_PER_GON, "decimal degrees": 1.0, _PACKED: 1.0}
 _METRES = {
     "millimeter": 0.001,
     "centimeter": 0.01,
@@ -31,6 +33,8 @@ _SQUARE_FEET = {"squareinch": 1 / 144, "squarefoot": 1.0, "acre": 43560.0, "squa
 
 
 class Document:
+    """A parsed file. `metres` is the size of its length unit, and `points` holds its stations by name."""
+
     def __init__(self, name: str, root: Element) -> None:
         self.name = name
         self.root = root
@@ -41,29 +45,34 @@ class Document:
         self._units = units
         self.metres = _METRES[self._unit("linearUnit", _METRES, "")]
         # Writers that measure in feet often leave the schema's default, metres, in elevationUnit.
-        self.odd_heights = units.get("elevationUnit").lower() == "meter" and self.metres != 1
+        self.heights_claim_metres = units.get("elevationUnit").lower() == "meter" and self.metres != 1
         self.points: dict[str, StationRow] = {}
         self.marked_control: list[str] = []
-        self.frame = (0j, 1 + 0j)  # the shift and the turn that take the drawing to its control
+        # These take the drawing to its control. Points are east + i·north, as in `network.plane`.
+        self.shift = 0j
+        self.rotation = 1 + 0j
         for point in root.descendants("CgPoint"):
             self._declare(point)
         self.setups = {setup.get("id"): setup for setup in root.descendants("InstrumentSetup") if setup.get("id")}
 
     def number(self, element: Element, attribute: str) -> float | None:
+        """Returns the number in an attribute, or None."""
         return xml_number(element.get(attribute), attribute, self.name, element.line)
 
     def length(self, element: Element, attribute: str) -> float | None:
+        """Returns the length in an attribute in metres, or None."""
         value = self.number(element, attribute)
         return None if value is None else value * self.metres
 
     def area(self, element: Element) -> float | None:
+        """Returns a parcel's recorded area in square metres, or None."""
         value = self.number(element, "area")
         foot = US_FOOT if self.metres == US_FOOT else FOOT
         sizes = {**_SQUARE_METRES, **{unit: size * foot**2 for unit, size in _SQUARE_FEET.items()}}
         return value * sizes[self._unit("areaUnit", sizes, "")] if value else None
 
     def angle(self, element: Element, attribute: str) -> float | None:
-        """Degrees. Azimuths have a unit of their own."""
+        """Returns the angle in an attribute in decimal degrees, or None. Azimuths have a unit of their own."""
         value = self.number(element, attribute)
         if value is None:
             return None
@@ -73,18 +82,20 @@ class Document:
             degrees = unpack_degrees(value) if unit == _PACKED else value * _DEGREES[unit]
         except ValueError as error:
             raise line_error(self.name, element.line, f"{attribute} '{value}' {error}.") from None
-        if abs(degrees) > 360.01:
-            problem = f"{attribute} '{value}' is more than a full turn in {unit}. Correct it, or {setting} in <Units>."
+        if abs(degrees) > LARGEST_READING:
+            problem = (
+                f"{attribute} '{value}' is more than a full circle in {unit}. Correct it, or {setting} in <Units>."
+            )
             raise line_error(self.name, element.line, problem)
         return degrees
 
     def coordinates(self, element: Element) -> list[float]:
-        """The numbers of an element's text, in metres. North comes before east."""
+        """Returns the numbers of an element's text in metres. North comes before east."""
         values = (xml_number(word, "the coordinate", self.name, element.line) for word in element.text.split())
         return [math.nan if value is None else value * self.metres for value in values]
 
     def located(self, element: Element, name: str) -> StationRow:
-        """A station at the position that the element's text gives, if any."""
+        """Returns a free station at the position that the element's text gives, if any."""
         values = self.coordinates(element)
         if len(values) not in (0, 2, 3):
             problem = f"<{element.tag}> holds {len(values)} numbers. Write north, east and, if known, the height."
@@ -95,35 +106,38 @@ class Document:
         return StationRow(name, east, north, height, "free", "" if height is None else "free", code=element.get("code"))
 
     def placed(self, east: float, north: float) -> complex:
-        """A position of the drawing, as east + i north in the frame of the control."""
-        return self.frame[0] + complex(east, north) * self.frame[1]
+        """Returns a position of the drawing as east + i·north in the frame of the control."""
+        return self.shift + complex(east, north) * self.rotation
 
     def point_name(self, element: Element | None, default: str = "") -> str:
-        """The point that an element refers to, or itself declares."""
+        """Returns the name of the point that an element refers to, and keeps any position that it declares."""
         name = default if element is None else element.get("pntRef") or element.get("name") or default
         if element and name and self.points.get(name, StationRow(name)).east is None and element.text:
             self.points[name] = self.located(element, name)
         return name
 
     def setup(self, element: Element, identifier: str) -> Element:
+        """Returns the InstrumentSetup with this id. `element` refers to it, and is named if it is missing."""
         if identifier not in self.setups:
             problem = f"<{element.tag}> refers to the set-up '{identifier[:40]}', which the file lacks. Correct the id."
             raise line_error(self.name, element.line, problem)
         return self.setups[identifier]
 
     def station(self, element: Element, identifier: str) -> str:
-        """The point under a set-up."""
+        """Returns the name of the point under a set-up."""
         setup = self.setup(element, identifier)
         point, name = setup.find("InstrumentPoint"), setup.get("stationName") or identifier
         return self.point_name(point, name)
 
     def target(self, element: Element, tag: str = "TargetPoint") -> str:
+        """Returns the name of the point that an observation goes to, or ''."""
         if element.get("targetSetupID"):
             return self.station(element, element.get("targetSetupID"))
         point = element.find(tag)
         return self.point_name(point, point.get("desc") if point else "")
 
     def crs(self, log: Log) -> str:
+        """Returns the CRS that the file names or implies, or ''."""
         system = self.root.find("CoordinateSystem") or Element("CoordinateSystem", {}, 0)
         named = f"EPSG:{system.get('epsgCode')}" if system.get("epsgCode").isdecimal() else system.get("ogcWktCode")
         if named:

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 
 from ...errors import listing
 from ...log import Log
+from ..places import line_error
 from ..survey import ParcelRow
-from ..xml_tree import Element, line_error
+from ..xml_tree import Element
 from .document import Document
 
-Ring = list[complex]  # east + i north
+Ring = list[complex]  # east + i·north
 _SAME_CORNER = 0.001  # metres
 _SAGITTA = 0.001  # metres between an arc and the steps that draw it
 _OFF_ARC = 0.5  # metres by which an arc's ends may disagree on its radius
@@ -20,7 +21,7 @@ _MOST_STEPS = 720
 
 
 def read_parcels(document: Document, log: Log) -> list[ParcelRow]:
-    """A parcel in several parts gives a row for each."""
+    """Returns the parcels whose boundaries close, in metres. One in several parts gives a row for each."""
     parcels, curved, spirals = [], [], []
     for parcel in document.root.descendants("Parcel"):
         log.tick()
@@ -31,23 +32,26 @@ def read_parcels(document: Document, log: Log) -> list[ParcelRow]:
             continue
         parts = _parts(_rings([_side(document, side) for side in geometry.children if side.tag != "Feature"]))
         if not parts:
-            # Plans draw their neighbours only in part.
+            # Survey plans draw their neighbours only in part.
             neighbour = parcel.get("state") == "adjoining"
-            kind = f"{'adjoining ' * neighbour}parcels whose boundary does not close"
-            document.skipped.add(kind, parcel.line, warning=not neighbour)
+            kind = "adjoining parcels" if neighbour else "parcels"
+            document.skipped.add(f"{kind} whose boundary does not close", parcel.line, warning=not neighbour)
             continue
-        name, recorded = parcel.get("name") or f"line {parcel.line}", document.area(parcel)
+        name = parcel.get("name") or f"line {parcel.line}"
+        recorded = document.area(parcel)
         if len(parts) > 1 and recorded:
             document.skipped.add("recorded areas of parcels in several parts", parcel.line)
             recorded = None
         for part in parts:
             outline = [[(corner.real, corner.imag) for corner in ring] for ring in part]
             parcels.append(ParcelRow(name, outline, recorded, parcel.get("state")))
-        curved += [name] if geometry.find("Curve") else []
-        spirals += [name] if geometry.find("Spiral") else []
+        if geometry.find("Curve"):
+            curved.append(name)
+        if geometry.find("Spiral"):
+            spirals.append(f"{name} (line {parcel.line})")
     if curved:
         log.info(
-            f"'{document.name}': arcs are drawn to {_SAGITTA * 1000:g} mm through vertices that are no stations, "
+            f"'{document.name}': arcs are drawn to {_SAGITTA * 1000:g} mm through vertices that are not stations, "
             f"in the parcels {listing(curved)}."
         )
     if spirals:
@@ -56,7 +60,7 @@ def read_parcels(document: Document, log: Log) -> list[ParcelRow]:
 
 
 def _side(document: Document, element: Element) -> Ring:
-    """The vertices of one side, or none if it cannot be drawn."""
+    """Returns the vertices of one side, or none if it cannot be drawn."""
     start, end = (_corner(document, element.find(tag)) for tag in ("Start", "End"))
     if start is None or end is None:
         return []
@@ -73,12 +77,14 @@ def _side(document: Document, element: Element) -> Ring:
 
 
 def _arc(document: Document, curve: Element, start: complex, end: complex) -> Ring:
+    """Returns the vertices along an arc, or none. A step of the angle a on the radius r has the sagitta r a² / 8."""
     sense = {"ccw": 1, "cw": -1}.get(curve.get("rot").lower())
     if sense is None:
         raise line_error(document.name, curve.line, "<Curve> does not say which way it turns. Write rot as cw or ccw.")
     centre = _corner(document, curve.find("Center"))
     if centre is None:
-        radius, half = abs(document.length(curve, "radius") or 0.0), (end - start) / 2
+        radius = abs(document.length(curve, "radius") or 0.0)
+        half = (end - start) / 2  # of the chord
         if _same(start, end) or radius < abs(half) - _OFF_ARC:
             return []
         # The centre lies on the side to which the curve turns, unless the arc is more than half a circle.
@@ -108,7 +114,7 @@ def _corner(document: Document, element: Element | None) -> complex | None:
 
 
 def _rings(sides: Sequence[Ring]) -> list[Ring]:
-    """The closed rings that the sides make in their order, each side in either sense. None, if any is left open."""
+    """Returns the closed rings that the sides make in their order, each in either sense; none if any stays open."""
     rings: list[Ring] = []
     chain: Ring = []
     for side in sides:
@@ -128,7 +134,7 @@ def _rings(sides: Sequence[Ring]) -> list[Ring]:
 
 
 def _parts(rings: Sequence[Ring]) -> list[list[Ring]]:
-    """Each outline, followed by its holes."""
+    """Returns the rings by part: each outline, followed by its holes."""
     parts: list[list[Ring]] = []
     for ring in sorted(rings, key=lambda ring: -abs(_area(ring))):
         # A hole may touch its outline, and a part its neighbour, so one vertex does not tell.
@@ -150,6 +156,6 @@ def _area(ring: Ring) -> float:
 
 
 def _inside(point: complex, ring: Ring) -> bool:
-    """By the turn that the ring makes as seen from the point. A vertex of the ring is not inside it."""
+    """Returns whether the ring winds around the point. A vertex of the ring is not inside it."""
     turn = sum(cmath.phase((b - point) * (a - point).conjugate()) for a, b in zip(ring, ring[1:]))
     return point not in ring and abs(turn) > math.pi

@@ -1,4 +1,4 @@
-"""The bearings, distances and control marks of a cadastral plan in LandXML."""
+"""The bearings, distances and control marks of a cadastral survey plan in LandXML."""
 
 from __future__ import annotations
 
@@ -14,40 +14,50 @@ from ...errors import listing
 from ...log import Log
 from ...network.graph import components
 from ...network.units import ARCSECOND, MM
+from ..places import line_error
 from ..survey import ObservationRow, StationRow
-from ..xml_tree import Element, line_error
+from ..xml_tree import Element
 from ..xml_values import refuse_bad_reading
 from .document import Document
 
-PLAN_LINES = ("ReducedObservation", "ReducedArcObservation")
+REDUCED_TAGS = ("ReducedObservation", "ReducedArcObservation")
 BEARINGS = "plan bearings"
-# Plans seldom state sds. These suit a measured line rounded to 5 mm and 10″, and are multiplied for other origins.
-DISTANCE_MM, DISTANCE_PPM, BEARING_SECONDS, ACROSS_MM = 5.0, 50.0, 10.0, 3.0
+# Survey plans seldom state standard deviations. These suit a measured line that is rounded to 5 mm and 10″.
+DISTANCE_MM = 5.0
+DISTANCE_PPM = 50.0
+BEARING_SECONDS = 10.0
+ACROSS_MM = 3.0
+# They are multiplied according to how the value was obtained.
 _FACTORS = {"": 1.0, "measured": 1.0, "scaled": 30.0, "estimated": 30.0}
-_SECOND_HAND = 3.0  # adopted, deducted, computed and the like
+_NOT_MEASURED = 3.0  # adopted, deducted, computed and the like
 _ROUGH_FIX = re.compile("scaled|hand|approx", re.IGNORECASE)
 _SAME_FRAME = 1.0  # metres between a mark's drawn and published positions
 
 
-def plan_line(document: Document, element: Element, at: str, to: str) -> list[ObservationRow]:
-    """The bearing and the distance of a line, or of an arc's chord."""
+def reduced_observation(document: Document, element: Element, shot: ObservationRow) -> list[ObservationRow]:
+    """Returns the rows for the bearing and the distance d of a line, or of an arc's chord. They are made from `shot`.
+
+    With f the factor for how each was obtained, their standard deviations are:
+
+        bearing    f √(BEARING_SECONDS² + (ACROSS_MM / d)²)        distance    f (DISTANCE_MM + DISTANCE_PPM · d)
+    """
     if element.tag == "ReducedArcObservation":
         bearing, distance = document.angle(element, "chordAzimuth"), _chord(document, element)
     else:
         bearing, distance = document.angle(element, "azimuth"), document.length(element, "horizDistance") or None
     refuse_bad_reading((), distance, document.name, element.line)
     of_bearing, of_distance = (
-        _FACTORS.get(element.get(attribute, element.get("arcType")).lower(), _SECOND_HAND)
+        _FACTORS.get(element.get(attribute, element.get("arcType")).lower(), _NOT_MEASURED)
         for attribute in ("azimuthType", "distanceType")
     )
     rows = []
     if bearing is not None:
-        across = ACROSS_MM * MM / max(distance or _drawn_length(document, at, to), 0.01) / ARCSECOND
+        across = ACROSS_MM * MM / max(distance or _drawn_length(document, shot.at, shot.to), 0.01) / ARCSECOND
         sd = round(of_bearing * math.hypot(BEARING_SECONDS, across), 1)
-        rows.append(ObservationRow("azimuth", at, to, value=bearing % 360, sd=sd, group=BEARINGS, line=element.line))
+        rows.append(shot._replace(type="azimuth", value=bearing % 360, sd=sd, group=BEARINGS))
     if distance:
         sd = round(of_distance * (DISTANCE_MM + DISTANCE_PPM * distance / 1000), 1)
-        rows.append(ObservationRow("distance", at, to, value=distance, sd=sd, line=element.line))
+        rows.append(shot._replace(type="distance", value=distance, sd=sd))
     if any(element.get(attribute) for attribute in ("vertDistance", "horizAngle", "slopeDistance", "zenithAngle")):
         document.skipped.add("angles, slopes and heights of reduced observations", element.line, warning=True)
     if any(attribute.endswith("Accuracy") for attribute in element.attributes):
@@ -56,6 +66,7 @@ def plan_line(document: Document, element: Element, at: str, to: str) -> list[Ob
 
 
 def _chord(document: Document, element: Element) -> float | None:
+    """Returns the chord in metres of an arc of length l and radius r: 2 r sin(l / 2r)."""
     radius, length = document.length(element, "radius"), document.length(element, "length")
     if not radius or not length:
         return None
@@ -66,18 +77,18 @@ def _chord(document: Document, element: Element) -> float | None:
 
 
 def _drawn_length(document: Document, at: str, to: str) -> float:
-    a, b = (_place(document.points.get(end)) for end in (at, to))
+    a, b = (_position(document.points.get(end)) for end in (at, to))
     return math.inf if a is None or b is None else abs(b - a)
 
 
-def _place(point: StationRow | None) -> complex | None:
+def _position(point: StationRow | None) -> complex | None:
     return None if point is None or point.east is None or point.north is None else complex(point.east, point.north)
 
 
 def tie_to_control(document: Document, rows: Sequence[ObservationRow], log: Log) -> list[ObservationRow]:
-    """Fixes the published marks among the document's points, and frees the bearings' swing if they can give it."""
+    """Fixes the document's published marks, and returns the rows: with an unknown swing if the marks determine it."""
     name, points = document.name, document.points
-    marks = _marks(document)
+    marks = _published_positions(document)
     _move_onto(document, marks, log)
     for mark, place in marks.items():
         points[mark] = points.get(mark, StationRow(mark))._replace(east=place.real, north=place.imag, role="fixed")
@@ -86,31 +97,31 @@ def tie_to_control(document: Document, rows: Sequence[ObservationRow], log: Log)
         if height is not None:
             points[mark] = points.get(mark, StationRow(mark))._replace(height=height, role_h="fixed")
     if marks:
-        log.info(f"'{name}': held fixed at their published positions: {listing(list(marks))}.")
+        log.info(f"'{name}': fixed at their published positions: {listing(list(marks))}.")
     if any(row.sd for row in rows):
         log.info(
-            f"'{name}': plan distances are read as ground distances, and bearings as clockwise from north. The sds "
-            f"are assumed: {DISTANCE_MM:g} mm + {DISTANCE_PPM:g} ppm, and {BEARING_SECONDS:g}″ with {ACROSS_MM:g} mm "
-            f"across the line; {_SECOND_HAND:g} times that where a value is not measured, and "
-            f"{_FACTORS['scaled']:g} times where it is scaled."
+            f"'{name}': the survey plan's distances are read as ground distances, and its bearings as clockwise from "
+            f"north. Standard deviations are assumed: {DISTANCE_MM:g} mm + {DISTANCE_PPM:g} ppm, and "
+            f"{BEARING_SECONDS:g}″ with {ACROSS_MM:g} mm across the line; {_NOT_MEASURED:g} times that where a value "
+            f"is not measured, and {_FACTORS['scaled']:g} times where it is scaled."
         )
     if not marks or not rows:
         return list(rows)
     part = _parts(rows)
-    held = Counter(part[mark] for mark in marks if mark in part)
-    loose = [station for station in part if part[station] not in held and points[station].east is not None]
+    marks_in_part = Counter(part[mark] for mark in marks if mark in part)
+    loose = [station for station in part if part[station] not in marks_in_part and points[station].east is not None]
     for station in loose:
         points[station] = points[station]._replace(role="datum")
     if loose:
         log.warn(f"'{name}': no observation ties these to a mark, so they are datum stations: {listing(loose)}.")
-    if not any(row.group == BEARINGS and held[part[row.at]] > 1 for row in rows):
+    if not any(row.group == BEARINGS and marks_in_part[part[row.at]] > 1 for row in rows):
         return list(rows)
-    log.info(f"'{name}': the plan's bearings share an unknown swing, which the control marks determine.")
+    log.info(f"'{name}': the bearings share an unknown rotation (swing), which the control marks determine.")
     return [row._replace(unknowns="swing") if row.group == BEARINGS else row for row in rows]
 
 
-def _marks(document: Document) -> dict[str, complex]:
-    """Published positions, as east + i north. Australian plans put grid values into latitude and longitude."""
+def _published_positions(document: Document) -> dict[str, complex]:
+    """Returns the marks' positions as east + i·north. Australian plans put grid values in latitude and longitude."""
     marks = {}
     for element in document.root.descendants("RedHorizontalPosition"):
         north, east = document.number(element, "latitude"), document.number(element, "longitude")
@@ -124,32 +135,33 @@ def _marks(document: Document) -> dict[str, complex]:
 
 
 def _move_onto(document: Document, marks: Mapping[str, complex], log: Log) -> None:
-    """A plan may be drawn in a frame of its own. Then it is shifted and turned, as a whole, onto its marks."""
-    drawn = {mark: _place(document.points.get(mark)) for mark in marks}
+    """A survey plan may be drawn in a frame of its own. Then it is shifted and rotated onto its marks."""
+    drawn = {mark: _position(document.points.get(mark)) for mark in marks}
     pairs = [(place, marks[mark]) for mark, place in drawn.items() if place is not None]
     if all(abs(a - b) <= _SAME_FRAME for a, b in pairs):
         return
     old, new = (sum(places) / len(pairs) for places in zip(*pairs))
-    turn = cmath.rect(1, cmath.phase(sum((b - new) * (a - old).conjugate() for a, b in pairs) or 1))
-    misfit = max(abs(new + (a - old) * turn - b) for a, b in pairs)
+    rotation = cmath.rect(1, cmath.phase(sum((b - new) * (a - old).conjugate() for a, b in pairs) or 1))
+    misfit = max(abs(new + (a - old) * rotation - b) for a, b in pairs)
     if misfit > _SAME_FRAME:
         log.warn(f"'{document.name}': the marks as drawn miss their published positions by up to {misfit:.1f} m.")
         if any(abs(a - b) <= _SAME_FRAME for a, b in pairs):
             return  # the frame is right, and a mark is wrong
-    document.frame = (new - old * turn, turn)
+    document.shift = new - old * rotation
+    document.rotation = rotation
     for name, point in document.points.items():
-        place = _place(point)
+        place = _position(point)
         if place is not None:
             place = document.placed(place.real, place.imag)
             document.points[name] = point._replace(east=place.real, north=place.imag)
     log.info(
-        f"'{document.name}': the drawing was moved {abs(new - old):.1f} m and turned "
-        f"{-math.degrees(cmath.phase(turn)) + 0:.4f}° clockwise, onto its control marks."
+        f"'{document.name}': the drawing was moved {abs(new - old):.1f} m and rotated "
+        f"{-math.degrees(cmath.phase(rotation)) + 0:.4f}° clockwise, onto its control marks."
     )
 
 
 def _parts(rows: Sequence[ObservationRow]) -> dict[str, int]:
-    """The number of the connected part in which each observed station lies."""
+    """Returns the number of the connected part in which each observed station lies."""
     index = {name: i for i, name in enumerate(dict.fromkeys(end for row in rows for end in (row.at, row.to)))}
     at, to = np.array([(index[row.at], index[row.to]) for row in rows], int).reshape(-1, 2).T
     return dict(zip(index, components(at, to, len(index)).tolist()))

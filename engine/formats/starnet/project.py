@@ -8,22 +8,30 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError
+from ...geodesy.reduction import Mode
 from ...log import Log
 from ...network.units import FOOT, US_FOOT
 from ..text import decode, head, read_bytes
 
-LENGTHS = {
+SECONDS_PER_MILLIGON = 3.24
+LENGTHS = {  # in metres
     **dict.fromkeys(("M", "METER", "METERS", "METRES"), 1.0),
     **dict.fromkeys(("FEETUS", "USFEET"), US_FOOT),
     **dict.fromkeys(("FEETINT", "INTFEET"), FOOT),
     **dict.fromkeys(("CM", "CENTIMETERS"), 0.01),
     **dict.fromkeys(("MM", "MILLIMETERS"), 0.001),
 }
-_SIZES = {**{unit: 1000 * size for unit, size in LENGTHS.items()}, "SECONDS": 1.0, "MILLIGONS": 3.24, "": 1.0}
-_PER = {"": 1.0, "KM": 1.0, "MILE": 1.609344, "TURN": 1.0}
+_SIZES = {  # in millimetres or arc seconds
+    **{unit: 1000 * size for unit, size in LENGTHS.items()},
+    "SECONDS": 1.0,
+    "MILLIGONS": SECONDS_PER_MILLIGON,
+    "": 1.0,
+}
+_PER = {"": 1.0, "KM": 1.0, "MILE": 1.609344, "TURN": 1.0}  # kilometres; levelling errors grow with their root
 _AMOUNT = re.compile(r"(\d{1,9}(?:\.\d*)?) *([A-Z]*)(?: */ *([A-Z]+))?")
 _NUMBER = re.compile(r"-?\d{1,9}(?:\.\d*)?")
-_START, _END = "Project Option Settings", re.compile(r"Summary of (?:Unadjusted|Inconsistent)")
+_START = "Project Option Settings"
+_END = re.compile(r"Summary of (?:Unadjusted|Inconsistent)")
 _NOT_APPLIED = (
     "Vertical Deflection",
     "GPS Vector Standard Error Factors",
@@ -36,29 +44,31 @@ _NOT_APPLIED = (
 
 @dataclass(frozen=True)
 class Project:
-    """Empty where there is no listing. Options are in capitals. The default instrument is named ''."""
+    """A listing's options, in capitals, and its instruments; the default one is named ''. Empty without a listing."""
 
     options: Mapping[str, str] = field(default_factory=dict)
     instruments: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # mm, arc seconds, ppm, mm per √km
 
     def text(self, start: str) -> str:
+        """Returns the value of the first option whose name starts so, or ''."""
         return next((value for key, value in self.options.items() if key.startswith(start.upper())), "")
 
     def number(self, *starts: str) -> float | None:
+        """Returns the number that begins the first of these options that is there, or None."""
         found = _NUMBER.match(next(filter(None, map(self.text, starts)), ""))
         return float(found[0]) if found else None
 
     @property
     def crs(self) -> str:
-        """STAR*NET's names are its own. Only those of the NAD83 UTM zones are known here."""
+        """Returns the EPSG code of the project's grid, or ''. Only STAR*NET's names for NAD83 UTM zones are known."""
         zone = re.fullmatch(r"UTM83-(0?[1-9]|1\d|2[0-3])", self.text("Coordinate System"))
         return f"EPSG:{26900 + int(zone[1])}" if zone else ""
 
     def settings(self, in_3d: bool, metre: float) -> dict[str, float]:
-        """The adjustment's parameters that correspond to the project's."""
+        """Returns the adjustment's parameters that match the project's. `metre` is the size of its length unit."""
         settings: dict[str, float] = {}
         if self.text("Coordinate System") == "LOCAL":
-            settings["REDUCTION"] = 2 if in_3d else 1
+            settings["REDUCTION"] = int(Mode.CURVATURE if in_3d else Mode.NONE)
         elif not in_3d and (height := self.number("Average Project Elevation", "Default Project Elevation")):
             settings["MEAN_HEIGHT"] = height * metre
         if geoid := self.number("Geoid Height"):
@@ -70,11 +80,12 @@ class Project:
 
 
 def is_listing(start: str) -> bool:
+    """Returns whether a file that starts so is a STAR*NET listing."""
     return _START in start and "STAR*NET" in start
 
 
 def listing_beside(path: Path) -> str:
-    """STAR*NET names a project's first data file and its listing alike."""
+    """Returns the path of the listing with the same name as this data file, or ''."""
     for listing in (path.with_suffix(suffix) for suffix in (".lst", ".LST")):
         if listing != path and listing.is_file() and listing.stat().st_size and is_listing(head(read_bytes(listing))):
             return str(listing)
@@ -82,6 +93,7 @@ def listing_beside(path: Path) -> str:
 
 
 def read_project(path: str, log: Log) -> Project:
+    """Returns the settings in the listing at `path`, and warns of those that are not applied."""
     name = Path(path).name
     text = decode(read_bytes(path), name, log.quiet())
     if not is_listing(text):
@@ -100,7 +112,7 @@ def read_project(path: str, log: Log) -> Project:
             if unit in _SIZES and per in _PER:
                 instrument[f"{key} TURN" if per == "TURN" else key] = float(amount) * _SIZES[unit] / _PER[per] ** 0.5
     project = Project(options, instruments)
-    log.info(f"Units, coordinate order and default standard errors were taken from the listing '{name}'.")
+    log.info(f"Units, coordinate order and default standard deviations were taken from the listing '{name}'.")
     for setting in _NOT_APPLIED:
         if project.text(setting) not in ("", "NONE"):
             log.warn(f"'{name}': '{setting}' ({project.text(setting)}) is not applied, so results may differ.")

@@ -6,51 +6,66 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..fieldbook import Book
-from ..survey import CorrelationRow, ObservationRow
-from .lines import Line, Settings
+from ..builder import SurveyBuilder
+from ..survey import CorrelationRow
+from .inline_options import InlineOptions
+from .lines import Line
 
 _PAIRS = ((0, 1), (0, 2), (1, 2))
 _KINDS = ("dx", "dy", "dz")
+# For the vertical, the vectors must span a plane, and fit the coordinates to this share of its smaller extent.
+_LEAST_WIDTH = 1e-6
+_LARGEST_MISFIT = 0.05
 
 
 @dataclass
 class _Vector:
     row: int  # of its first component
     line: int
-    factors: tuple[float, float]  # on the horizontal and the vertical sds
-    weight: str
-    records: dict[str, list[float]] = field(default_factory=dict)
+    factors: tuple[float, float]  # on the horizontal and the vertical standard deviations
+    weight: str  # COVARIANCE or STDERRCORR
+    records: dict[str, list[float]] = field(default_factory=dict)  # the numbers of G1, G2 and G3
 
 
 class Vectors:
-    def __init__(self, book: Book, settings: Settings) -> None:
-        self.book, self.settings = book, settings
+    """Collects the vectors of a file. Each is a shot, and those with one base and antenna height are a set-up."""
+
+    def __init__(self, builder: SurveyBuilder, inline: InlineOptions) -> None:
+        self.builder = builder
+        self.inline = inline
         self.vectors: list[_Vector] = []
 
     def begin(self, line: Line, at: str, to: str, hi: float | None, ht: float | None) -> None:
+        """Adds the three rows of a G1 line. `hi` and `ht` are the antenna heights in metres."""
         self.vectors.append(
-            _Vector(len(self.book.rows), line.number, self.settings.gps_factors, self.settings.gps_weight)
+            _Vector(len(self.builder.rows), line.number, self.inline.gps_factors, self.inline.gps_weight)
         )
         self.add(line._replace(tokens=line.tokens[1:]))
-        self.book.rows += [
-            ObservationRow(kind, at, to, value=value, hi=hi, ht=ht, obs=f"G{line.number}{kind}", line=line.number)
+        shot = self.builder.new_shot(at, to, occupation=("base", at), hi=hi or 0.0)
+        self.builder.rows += [
+            shot._replace(type=kind, value=value, hi=hi, ht=ht, obs=f"G{line.number}{kind}")
             for kind, value in zip(_KINDS, self.vectors[-1].records["G1"])
         ]
 
     def add(self, line: Line) -> None:
+        """Gives the latest vector the three numbers of a G1, G2 or G3 line."""
         if not self.vectors or line.code in self.vectors[-1].records:
-            raise self.book.error(f"this {line.code} line has no G1 line of its own above it. Add that, or remove it.")
+            raise self.builder.error(
+                f"this {line.code} line has no G1 line of its own above it. Add that, or remove it."
+            )
         if len(line.tokens) != 3:
-            raise self.book.error(f"a {line.code} line holds three numbers, not {len(line.tokens)}. Correct it.")
-        self.vectors[-1].records[line.code] = [self.book.number(text, "value") or 0.0 for text in line.tokens]
+            raise self.builder.error(f"a {line.code} line holds three numbers, not {len(line.tokens)}. Correct it.")
+        self.vectors[-1].records[line.code] = [self.builder.number(text, "value") or 0.0 for text in line.tokens]
 
     def weigh(self) -> None:
-        """Fills in the sds and correlations, once all the coordinates are known."""
-        book = self.book
+        """Fills in the standard deviations and correlations, once all the coordinates are known.
+
+        With the factors h and v and the unit vector up u, the covariance C becomes S C S, with S = h I + (v − h) u u'.
+        """
+        builder = self.builder
         up = self._vertical() if any(vector.factors[0] != vector.factors[1] for vector in self.vectors) else None
         for vector in self.vectors:
-            book.line = vector.line
+            builder.line = vector.line
             if len(vector.records) == 1:
                 continue
             horizontal, vertical = vector.factors
@@ -58,23 +73,25 @@ class Vectors:
             if up is not None:
                 scale = horizontal * np.eye(3) + (vertical - horizontal) * np.outer(up, up)
             elif horizontal != vertical:
-                book.warn(
+                builder.warn_at_line(
                     ".GPS FACTOR has a separate vertical factor, but the file's coordinates do not show the vertical, "
-                    "so the larger factor serves for both. Give three stations joined by vectors their coordinates."
+                    "so the larger factor is used for both. Give three stations joined by vectors their coordinates."
                 )
             covariance = scale @ self._covariance(vector) @ scale
             sds = np.sqrt(np.diag(covariance))
-            rows = [book.rows[vector.row + axis]._replace(sd=float(sds[axis]) * 1000) for axis in range(3)]
-            book.rows[vector.row : vector.row + 3] = rows
-            book.correlations += [
+            rows = [builder.rows[vector.row + axis]._replace(sd=float(sds[axis]) * 1000) for axis in range(3)]
+            builder.rows[vector.row : vector.row + 3] = rows
+            builder.correlations += [
                 CorrelationRow(rows[a].obs, rows[b].obs, float(covariance[a, b] / (sds[a] * sds[b]))) for a, b in _PAIRS
             ]
 
     def _covariance(self, vector: _Vector) -> np.ndarray:
         if len(vector.records) < 3:
-            raise self.book.error("the vector has only one of its G2 and G3 lines. The file may be cut short: add it.")
+            raise self.builder.error(
+                "the vector has only one of its G2 and G3 lines. The file may be incomplete: add it."
+            )
         if not vector.weight.startswith(("COV", "STD")):
-            raise self.book.error(
+            raise self.builder.error(
                 "nothing says what G2 and G3 hold. Put .GPS WEIGHT COVARIANCE or .GPS WEIGHT STDERRCORR above it."
             )
         diagonal = np.array(vector.records["G2"])
@@ -84,20 +101,21 @@ class Vectors:
         if vector.weight.startswith("STD"):
             matrix *= np.outer(diagonal, diagonal)
         if diagonal.min() <= 0 or np.linalg.eigvalsh(matrix)[0] <= 1e-12 * max(matrix.max(), 1e-12):
-            raise self.book.error(
+            raise self.builder.error(
                 "the vector's G2 and G3 lines are not a valid covariance. Check them, and the .GPS WEIGHT option."
             )
         return matrix
 
     def _vertical(self) -> np.ndarray | None:
-        """The geocentric direction of up, from the turn that carries coordinate differences onto the vectors.
+        """Returns the geocentric unit vector up, or None if the coordinates do not show it.
 
-        The file names no CRS. A degree of error here changes an sd by a few per cent at most.
+        It comes from the rotation that best carries the coordinate differences onto the vectors, since the file names
+        no CRS. A degree of error here changes a standard deviation by a few per cent at most.
         """
         local, geocentric = [], []
         for vector in self.vectors:
-            row = self.book.rows[vector.row]
-            ends = [self.book.stations.get(name) for name in (row.at, row.to)]
+            row = self.builder.rows[vector.row]
+            ends = [self.builder.stations.get(name) for name in (row.at, row.to)]
             places = [(end.east, end.north, end.height) for end in ends if end]
             if len(places) == 2 and not any(None in place for place in places):
                 local.append(np.diff(np.array(places, float), axis=0)[0])
@@ -106,6 +124,7 @@ class Vectors:
             return None
         left, sizes, right = np.linalg.svd(np.array(geocentric).T @ np.array(local))
         # A mirror image is let through, as swapping east and north leaves the vertical where it is.
-        turn = left @ right
-        misfit = np.linalg.norm(np.array(local) @ turn.T - geocentric)
-        return turn[:, 2] if sizes[1] > 1e-6 * sizes[0] and misfit < 0.05 * np.sqrt(sizes[1]) else None
+        rotation = left @ right
+        misfit = np.linalg.norm(np.array(local) @ rotation.T - geocentric)
+        reliable = sizes[1] > _LEAST_WIDTH * sizes[0] and misfit < _LARGEST_MISFIT * np.sqrt(sizes[1])
+        return rotation[:, 2] if reliable else None

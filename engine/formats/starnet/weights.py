@@ -1,4 +1,17 @@
-"""STAR*NET's default standard errors, which grow by the centring errors as the sights get shorter."""
+"""STAR*NET's default standard deviations: the instrument's own, combined with the effect of centring errors.
+
+Lengths are millimetres. cᵢ and cₜ are the centring errors of instrument and target, and cᵥ that of each height.
+A sight has the horizontal length d, the rise h and the slope length s. With c² = cᵢ² + cₜ² and v² = 2 cᵥ²:
+
+    distance, slope    sd² = (constant + ppm · length)² + (c d / s)² + (v h / s)², with h = 0 for a horizontal one
+    zenith angle       sd² = own² + ρ² ((c h)² + (v d)²) / s⁴
+    direction          sd² = own² + ρ² c² / d²
+    angle              sd² = own² + ρ² (cₜ² (d₁² + d₂²) + cᵢ² d₃²) / (d₁ d₂)², with d₃ between its two targets
+    height difference  sd² = (constant + ppm · d)² + v²
+    levelling          sd  = own · √km, or own · √turns
+
+ρ is the arc seconds in a radian. The tests compare the results with STAR*NET's own listings.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +19,19 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...errors import counted, listing
-from ..fieldbook import Book
+from ...errors import counted
+from ..builder import SurveyBuilder
+from ..places import file_place
 from ..survey import ObservationRow
 from .project import Project
 
-_SECONDS = math.degrees(1) * 3600
-_Sight = tuple[float, float]  # level length and rise in millimetres; NaN where unknown
+_RHO = math.degrees(1) * 3600
+_MM_PER_METRE = 1000
+_SHORTEST = 1.0  # millimetres, so that a plumb line divides by no zero
 
 
-class Default(NamedTuple):
-    """A row that takes its standard error from an instrument."""
+class DefaultSd(NamedTuple):
+    """A row that takes its standard deviation from an instrument."""
 
     row: int
     instrument: str
@@ -24,66 +39,80 @@ class Default(NamedTuple):
     turns: float | None = None
 
 
-def weigh_by_project(book: Book, project: Project, defaults: Sequence[Default]) -> None:
-    sights, lacking = _measured_sights(book.rows), []
+class _Sight(NamedTuple):
+    """In millimetres, and NaN where unknown."""
+
+    horizontal: float
+    rise: float
+
+
+def weigh_by_project(builder: SurveyBuilder, project: Project, defaults: Sequence[DefaultSd]) -> None:
+    """Fills in the standard deviations of these rows from the listing's instruments."""
+    measured = _measured_sights(builder.rows)
+    lacking = []
     for default in defaults:
-        row, name = book.rows[default.row], default.instrument.upper()
+        row, name = builder.rows[default.row], default.instrument.upper()
         sd = math.nan
         if name in project.instruments or default.rule == "level":
             errors = {**project.instruments.get("", {}), **project.instruments.get(name, {})}
-            fore, back = (_sight(book, sights, row.at, end) for end in (row.to, row.back))
-            sd = _sd(default, row, errors, fore, back, _angle(book, row))
+            fore, back = (_sight(builder, measured, row.at, end) for end in (row.to, row.back))
+            sd = _sd(default, row, errors, fore, back, _angle(builder, row))
         if sd > 0:
-            book.rows[default.row] = row._replace(sd=sd)
+            builder.rows[default.row] = row._replace(sd=sd)
         else:
             lacking.append(row.line)
     if len(lacking) < len(defaults):
-        book.info(f"{counted(len(defaults) - len(lacking), 'sd')} follow from the listing's instruments and centring.")
+        found = counted(len(defaults) - len(lacking), "standard deviation")
+        builder.info(f"{found} computed from the listing's instruments and centring errors.")
     if lacking:
-        book.warn(
-            f"the listing gives no sd for lines {listing(list(dict.fromkeys(lacking)))}: it lacks their instrument, "
-            "or the length of their sights is not known. They take the instrument parameters of the adjustment."
+        builder.log.warn(
+            f"{file_place(builder.name, lacking)}: the listing gives no standard deviation, since it lacks the "
+            "instrument, or the length of the sight is not known. The adjustment's instrument parameters apply."
         )
 
 
 def _sd(
-    default: Default, row: ObservationRow, errors: Mapping[str, float], fore: _Sight, back: _Sight, angle: float
+    default: DefaultSd, row: ObservationRow, errors: Mapping[str, float], fore: _Sight, back: _Sight, angle: float
 ) -> float:
-    def error(name: str) -> float:
+    """Returns millimetres or arc seconds by the formulas above, or NaN where something is not known."""
+
+    def own(name: str) -> float:
         return errors.get(name, math.nan)
 
-    here, there, up = (errors.get(f"CENTERING ERROR {end}", 0.0) for end in ("INSTRUMENT", "TARGET", "VERTICAL"))
-    across, along = math.hypot(here, there), math.sqrt(2) * up
-    level, rise = max(fore[0], 1.0), fore[1]
-    slope = math.hypot(level, rise)
+    c_i, c_t, c_v = (errors.get(f"CENTERING ERROR {end}", 0.0) for end in ("INSTRUMENT", "TARGET", "VERTICAL"))
+    c = math.hypot(c_i, c_t)
+    v = math.sqrt(2) * c_v
+    d = max(fore.horizontal, _SHORTEST)
+    h = fore.rise
+    s = math.hypot(d, h)
+    # Where an error is 0 its term is left out, so that the sight need not be known.
     if default.rule == "level":
         if default.turns is not None:
-            return error("DIFFERENTIAL LEVELS TURN") * math.sqrt(default.turns)
-        return error("DIFFERENTIAL LEVELS") * math.sqrt((row.length or math.nan) / 1000)
+            return own("DIFFERENTIAL LEVELS TURN") * math.sqrt(default.turns)
+        return own("DIFFERENTIAL LEVELS") * math.sqrt((row.length or math.nan) / 1000)
     if default.rule == "dh":
         ppm = errors.get("ELEVATION DIFFERENCES (PPM)", 0.0)
-        return math.hypot(error("ELEVATION DIFFERENCES (CONSTANT)") + (ppm and ppm * 1e-6 * level), along)
+        return math.hypot(own("ELEVATION DIFFERENCES (CONSTANT)") + (ppm * 1e-6 * d if ppm else 0.0), v)
     if default.rule == "azimuth":
-        return error("AZIMUTHS & BEARINGS")
+        return own("AZIMUTHS & BEARINGS")
     if default.rule in ("distance", "slope"):
-        length = 1000 * row.value if row.value else slope if default.rule == "slope" else level
-        sine = rise / slope if default.rule == "slope" and rise else 0.0
-        centring = math.hypot(across * math.sqrt(1 - sine**2), along * sine)
-        return math.hypot(error("DISTANCES (CONSTANT)") + error("DISTANCES (PPM)") * 1e-6 * length, centring)
+        planned = s if default.rule == "slope" else d
+        length = _MM_PER_METRE * row.value if row.value else planned
+        sine = h / s if default.rule == "slope" and h else 0.0
+        centring = math.hypot(c * math.sqrt(1 - sine**2), v * sine)
+        return math.hypot(own("DISTANCES (CONSTANT)") + own("DISTANCES (PPM)") * 1e-6 * length, centring)
     if default.rule == "zenith":
-        return math.hypot(
-            error("ZENITHS"), (across or up) and _SECONDS * math.hypot(across * rise, along * level) / slope**2
-        )
+        return math.hypot(own("ZENITHS"), _RHO * math.hypot(c * h, v * d) / s**2 if c or v else 0.0)
     if default.rule in ("direction", "turned"):
-        own = error("DIRECTIONS" if default.rule == "direction" else "ANGLES")
-        return math.hypot(own, across and _SECONDS * across / level)
-    other = max(back[0], 1.0)
-    between = max(level**2 + other**2 - 2 * level * other * math.cos(angle), 0.0)
-    centring = math.sqrt(there**2 * (level**2 + other**2) + here**2 * between) / (level * other)
-    return math.hypot(error("ANGLES"), across and _SECONDS * centring)
+        return math.hypot(own("DIRECTIONS" if default.rule == "direction" else "ANGLES"), _RHO * c / d if c else 0.0)
+    d_back = max(back.horizontal, _SHORTEST)
+    between_squared = max(d**2 + d_back**2 - 2 * d * d_back * math.cos(angle), 0.0)
+    centring = math.sqrt(c_t**2 * (d**2 + d_back**2) + c_i**2 * between_squared) / (d * d_back)
+    return math.hypot(own("ANGLES"), _RHO * centring if c else 0.0)
 
 
 def _measured_sights(rows: Sequence[ObservationRow]) -> dict[frozenset[str], _Sight]:
+    """Returns the sight between each pair of stations with a distance. It is level unless it has a zenith angle."""
     zeniths = {frozenset((row.at, row.to)): row.value for row in rows if row.type == "zenith" and row.value}
     sights = {}
     for row in rows:
@@ -91,24 +120,30 @@ def _measured_sights(rows: Sequence[ObservationRow]) -> dict[frozenset[str], _Si
             ends = frozenset((row.at, row.to))
             zenith = math.radians(zeniths.get(ends, 90.0))
             sine, cosine = max(abs(math.sin(zenith)), 1e-6), abs(math.cos(zenith))
-            slope = 1000 * row.value / (1.0 if row.type == "slope" else sine)
-            sights[ends] = (slope * sine, slope * cosine)
+            slope = _MM_PER_METRE * row.value / (1.0 if row.type == "slope" else sine)
+            sights[ends] = _Sight(slope * sine, slope * cosine)
     return sights
 
 
-def _between(book: Book, at: str, to: str) -> list[float]:
-    """By the entered coordinates: east, north and up."""
-    ends = [book.stations[name][1:4] if name in book.stations else (None,) * 3 for name in (at, to)]
-    return [math.nan if a is None or b is None else 1000 * (b - a) for a, b in zip(*ends)]
+def _coordinate_differences(builder: SurveyBuilder, at: str, to: str) -> list[float]:
+    """Returns east, north and up in millimetres from the entered coordinates, or NaN."""
+    if at not in builder.stations or to not in builder.stations:
+        return [math.nan] * 3
+    ends = [(end.east, end.north, end.height) for end in (builder.stations[at], builder.stations[to])]
+    return [math.nan if a is None or b is None else _MM_PER_METRE * (b - a) for a, b in zip(*ends)]
 
 
-def _sight(book: Book, sights: Mapping[frozenset[str], _Sight], at: str, to: str) -> _Sight:
-    east, north, up = _between(book, at, to)
-    return sights.get(frozenset((at, to)), (math.hypot(east, north), 0.0 if math.isnan(up) else abs(up)))
+def _sight(builder: SurveyBuilder, measured: Mapping[frozenset[str], _Sight], at: str, to: str) -> _Sight:
+    """Returns the sight as measured, or else from the coordinates."""
+    if frozenset((at, to)) in measured:
+        return measured[frozenset((at, to))]
+    east, north, up = _coordinate_differences(builder, at, to)
+    return _Sight(math.hypot(east, north), 0.0 if math.isnan(up) else abs(up))
 
 
-def _angle(book: Book, row: ObservationRow) -> float:
+def _angle(builder: SurveyBuilder, row: ObservationRow) -> float:
+    """Returns an angle's value in radians; that of a planned one comes from the coordinates."""
     if row.type != "angle" or row.value is not None:
         return math.radians(row.value or 0.0)
-    fore, back = (math.atan2(*_between(book, row.at, end)[:2]) for end in (row.to, row.back))
+    fore, back = (math.atan2(*_coordinate_differences(builder, row.at, end)[:2]) for end in (row.to, row.back))
     return fore - back

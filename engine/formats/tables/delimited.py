@@ -20,13 +20,13 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n|$)', re.IGNORECASE)
 
 
 def read_table(path: str | os.PathLike[str], log: Log, encoding: str = "") -> Table:
-    """Cells stay text. Rows are numbered from 1 below the header, without the empty ones and the comments."""
+    """Returns the table in a text file, its cells as text. Rows count from 1, without empty ones and comments."""
     name = Path(path).name
     return table_from_text(name, decode(read_bytes(path), name, log, encoding), log)
 
 
 def has_header(head: str) -> bool:
-    """Whether the start of a file has a line that names at least two known fields."""
+    """Returns whether the start of a file has a line that names at least two known fields."""
     lines = head.split("\n")[:HEADER_SEARCH]
     return any(header_score(_cells(line, separator)) > 1 for line in lines for separator in _SEPARATORS[:-1]) or any(
         2 * header_score(line.split()) > max(len(line.split()), 4) for line in lines
@@ -34,6 +34,7 @@ def has_header(head: str) -> bool:
 
 
 def table_from_text(name: str, text: str, log: Log) -> Table:
+    """Returns the table in the decoded text of the file `name`. The separator is found, unless a sep= line gives it."""
     text = text.rstrip("\n")
     declared = _DECLARED.match(text)
     if declared:
@@ -44,7 +45,7 @@ def table_from_text(name: str, text: str, log: Log) -> Table:
         lines = [line.strip() for line in lines]
     elif '"' not in text or not re.search(rf'[\n{re.escape(separator)}] *"', "\n" + text):
         return _plain_table(name, lines, separator, log)
-    elif _quotes_are_idle(text, separator):
+    elif _quotes_are_needless(text, separator):
         return _plain_table(name, text.replace('"', "").split("\n"), separator, log)
     rows, numbers = _quoted_rows(name, lines, separator)
     table = table_from_rows(name, rows, log, numbers, separator)
@@ -54,7 +55,7 @@ def table_from_text(name: str, text: str, log: Log) -> Table:
 
 
 def _separator(lines: Sequence[str]) -> str:
-    """The one that gives the best header or, where no field name is known, the most rows of one width."""
+    """Returns the separator that gives the best header or, if no field name is known, the most rows of one width."""
 
     def merit(separator: str) -> tuple[int, int]:
         rows = [_cells(line, separator) for line in lines]
@@ -78,8 +79,8 @@ def _cells(line: str, separator: str) -> list[str]:
     )
 
 
-def _quotes_are_idle(text: str, separator: str) -> bool:
-    """Whether every pair of quotes wraps a whole cell that would read the same without them."""
+def _quotes_are_needless(text: str, separator: str) -> bool:
+    """Returns whether every pair of quotes wraps a whole cell that would read the same without them."""
     flat = separator + text.replace("\n", separator) + separator
     inside = flat.split('"')[1::2]
     counts = {len(inside), flat.count(separator + '"'), flat.count('"' + separator)}
@@ -87,11 +88,12 @@ def _quotes_are_idle(text: str, separator: str) -> bool:
 
 
 def _plain_table(name: str, lines: list[str], separator: str, log: Log) -> Table:
-    """Without quotes. Rows of one width are cut into columns at once, which is several times faster."""
+    """Returns the table in lines without quotes. Rows of one width are cut into columns at once, which is faster."""
     top = [line.split(separator) for line in lines[:HEADER_SEARCH]]
     start = find_header(name, top, range(1, len(top) + 1), log)
-    log.tick(0.2)
-    width, body = len(top[start]), lines[start + 1 :]
+    log.tick(0.2)  # the fractions here are rough shares of the time
+    width = len(top[start])
+    body = lines[start + 1 :]
     if set(map(str.count, body, repeat(separator))) != {width - 1}:
         return table_from_rows(name, [line.split(separator) for line in lines], log, separator=separator)
     cells = separator.join(body).split(separator)
@@ -102,7 +104,7 @@ def _plain_table(name: str, lines: list[str], separator: str, log: Log) -> Table
 
 
 def _quoted_rows(name: str, lines: list[str], separator: str) -> tuple[list[Sequence[str]], list[int]]:
-    """The rows, and the line on which each starts."""
+    """Returns the rows, and the line on which each starts."""
     rows: list[Sequence[str]] = []
     numbers: list[int] = []
     done = 0
@@ -116,17 +118,18 @@ def _quoted_rows(name: str, lines: list[str], separator: str) -> tuple[list[Sequ
                 numbers.append(done + 1)
                 done = offset + reader.line_num
         except csv.Error:
-            rows.append(_mended_row(name, lines[done], done + 1, separator))
+            rows.append(_loosely_quoted_row(name, lines[done], done + 1, separator))
             done += 1
             numbers.append(done)
     return rows, numbers
 
 
-def _mended_row(name: str, line: str, number: int, separator: str) -> list[str]:
-    """A line that breaks the quoting rules: a seconds mark that is not doubled, or a blank after the closing quote."""
+def _loosely_quoted_row(name: str, line: str, number: int, separator: str) -> list[str]:
+    """Returns the cells of a line that breaks the quoting rules, as with a seconds mark that is not doubled."""
     mark = re.escape(separator)
     cell = re.compile(rf' *"(.*?)" *(?:{mark}|$)|(?! *")([^{mark}]*)(?:{mark}|$)')
-    cells, place = [], 0
+    cells: list[str] = []
+    place = 0
     while place < len(line):
         found = cell.match(line, place)
         if found:
@@ -137,7 +140,7 @@ def _mended_row(name: str, line: str, number: int, separator: str) -> list[str]:
         else:
             raise InputError(
                 f"'{name}', line {number}: a quotation mark opens a cell and is not closed. "
-                "Close or remove it; if the file is cut short, export it again."
+                "Close or remove it; if the file is incomplete, export it again."
             )
     return cells
 

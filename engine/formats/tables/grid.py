@@ -8,17 +8,18 @@ from collections.abc import Mapping, Sequence
 from itertools import compress, zip_longest
 from typing import Any
 
-from ...errors import InputError, listing
+from ...errors import InputError
 from ...log import Log
 from ...network.fields import OBSERVATION_FIELDS, STATION_FIELDS, is_known_field, normalise
 from ...network.table import Table
 from ...network.values import parse_name
+from ..places import file_place
 from ..skipped import Skipped
 
 HEADER_SEARCH = 200  # rows
 MAX_COLUMNS = 1000
 
-_FIGURE = re.compile(r"[-+\u2212]?\.?\d[\d.,:°'\" -]*")
+_NUMERIC = re.compile(r"[-+\u2212]?\.?\d[\d.,:°'\" -]*")
 _COMMENT = re.compile(r"#[#\s]|#$|//|```")
 _TOTALS = frozenset(["total", "totals", "total:", "grand total"])
 _UNIT = re.compile(r"""[(\[]?(?:-|[°'"″]|m|mm|met(?:re|er)s?|ft|feet|deg(?:rees)?|dms|m?gon|(?:arc ?)?sec|cc)[)\]]?""")
@@ -39,10 +40,11 @@ class NoHeader(InputError):
 def table_from_rows(
     name: str, rows: Sequence[Sequence[Any]], log: Log, lines: Sequence[int] | None = None, separator: str = ""
 ) -> Table:
-    """`rows` is the whole sheet. `lines` numbers its rows for messages; `separator` is that of a text file."""
+    """Returns the table in a whole grid. `lines` numbers its rows for messages; `separator` is a text file's."""
     lines = range(1, len(rows) + 1) if lines is None else lines
     start = find_header(name, rows[:HEADER_SEARCH], lines, log)
-    header, body = rows[start], list(rows[start + 1 :])
+    header = rows[start]
+    body = list(rows[start + 1 :])
     if len(header) > MAX_COLUMNS:
         raise InputError(
             f"'{name}', line {lines[start]}: has more than {MAX_COLUMNS:,} columns. Remove the spare ones."
@@ -62,13 +64,13 @@ def table_from_rows(
 
 
 def header_score(row: Sequence[Any]) -> int:
-    """Known field names count for a row, and numbers against it."""
+    """Returns how much a row looks like a header: 1 for each known field name, and -2 for each number."""
     cells = [cell for cell in _names(row[:MAX_COLUMNS]) if cell]
-    return sum(-2 if _FIGURE.fullmatch(cell) else is_known_field(cell) for cell in cells)
+    return sum(-2 if _NUMERIC.fullmatch(cell) else is_known_field(cell) for cell in cells)
 
 
 def find_header(name: str, rows: Sequence[Sequence[Any]], lines: Sequence[int], log: Log) -> int:
-    """The index of the row that names the columns."""
+    """Returns the index of the row that names the columns, and logs the rows above it as skipped."""
     widths = [sum(1 for cell in row if parse_name(cell)) for row in rows]
     if not any(widths):
         raise InputError(f"'{name}' holds no rows. Fill it, or choose another file.")
@@ -80,7 +82,7 @@ def find_header(name: str, rows: Sequence[Sequence[Any]], lines: Sequence[int], 
         usual = Counter(width for width in widths if width > 1 or max(widths) == 1).most_common(1)[0][0] or 1
         full = [index for index, width in enumerate(widths) if width >= usual]
         start = next((index for index in full if not _is_comment(rows[index])), full[0])
-        if any(_FIGURE.fullmatch(cell) for cell in _names(rows[start])):
+        if any(_NUMERIC.fullmatch(cell) for cell in _names(rows[start])):
             raise NoHeader(
                 f"'{name}', line {lines[start]}: holds data, and no header names the columns. "
                 "Add one above it, such as name,east,north or type,from,to,value."
@@ -96,7 +98,7 @@ def find_header(name: str, rows: Sequence[Sequence[Any]], lines: Sequence[int], 
 def table_from_columns(
     name: str, header: Sequence[Any], columns: Sequence[Sequence[Any]], lines: Sequence[int], log: Log, separator: str
 ) -> Table:
-    """`lines` holds the header's line, then that of each row."""
+    """Returns the table of these columns, without the rows that hold no data. `lines` has the header's line first."""
     names = _names(header)
     seen = Counter(text.casefold() for text in names if text)
     doubled = [text for text in names if seen[text.casefold()] > 1]
@@ -118,7 +120,7 @@ def table_from_columns(
                     raise _too_wide(name, line, index + 1, last + 1, separator)
         if text or any(map(parse_name, column)):
             named[text or f"column {index + 1}"] = column
-    _mend_numbered_names(name, named, log)
+    _restore_numbered_names(name, named, log)
     if separator:
         _refuse_doubtful_groups(name, named, lines)
     return Table(name, named, range(1, len(lines) + 1), file_lines=lines)
@@ -138,7 +140,7 @@ def _is_comment(row: Sequence[Any]) -> bool:
 def _data_rows(
     name: str, names: Sequence[str], columns: Sequence[Sequence[Any]], lines: Sequence[int], log: Log
 ) -> list[bool]:
-    """False for each empty row, comment and repeated header."""
+    """Returns whether each row holds data: False for empty rows, comments and repeated headers."""
     first = next((index for index, text in enumerate(names) if text), 0)
     heading = [text.casefold() for text in names]
     # Only a row whose first cell is unusual needs a closer look.
@@ -148,7 +150,8 @@ def _data_rows(
         if not (text := parse_name(cell)) or text[0] in "#/`" or text.casefold() == heading[first]
     }
     keep = [True] * len(lines)
-    skipped, doubtful = Skipped(name), []
+    skipped = Skipped(name)
+    doubtful = []
     for index in compress(range(len(lines)), map(unusual.__contains__, columns[first]) if unusual else ()):
         row = [parse_name(column[index]) for column in columns]
         filled = [cell for cell in row if cell]
@@ -160,14 +163,15 @@ def _data_rows(
         elif _is_comment(row) or (marked and (len(filled) == 1 or heading[first] == "type")):
             kind = "comment lines"
         else:
-            doubtful += [lines[index]] if marked else []
+            if marked:
+                doubtful.append(lines[index])
             continue
         keep[index] = False
         skipped.add(kind, lines[index])
     skipped.report(log)
     if doubtful:
         log.warn(
-            f"'{name}': rows that start with # were read as data, since a name may (lines: {listing(doubtful)}). "
+            f"{file_place(name, doubtful)}: rows that start with # were read as data, since a name may start so. "
             "Put a blank after the # to make a comment."
         )
     return keep
@@ -185,15 +189,15 @@ def _drop_units_and_totals(
     ):
         keep[first] = False
         log.warn(
-            f"'{name}', line {lines[first]}: the row of units is not read. Values follow the unit parameters; sds are "
-            "millimetres, and arc seconds or milligon."
+            f"'{name}', line {lines[first]}: the row of units is not read. Values follow the unit parameters; "
+            "standard deviations are millimetres, and arc seconds or milligon."
         )
-    if bottom[0].casefold() in _TOTALS and all(map(_FIGURE.fullmatch, bottom[1:])):
+    if bottom[0].casefold() in _TOTALS and all(map(_NUMERIC.fullmatch, bottom[1:])):
         keep[last] = False
         log.warn(f"'{name}', line {lines[last]}: skipped the row of totals. If it is a station, rename it.")
 
 
-def _mend_numbered_names(name: str, columns: dict[str, Sequence[Any]], log: Log) -> None:
+def _restore_numbered_names(name: str, columns: dict[str, Sequence[Any]], log: Log) -> None:
     """A program that takes a column of names for numbers writes 1 as 1.0. The other ends of the lines show it."""
     ends = {title: set(column) for title, column in columns.items() if normalise(title) in _ENDS}
     for title, cells in ends.items():
@@ -209,7 +213,7 @@ def _mend_numbered_names(name: str, columns: dict[str, Sequence[Any]], log: Log)
 
 def _refuse_doubtful_groups(name: str, columns: Mapping[str, Sequence[str]], lines: Sequence[int]) -> None:
     """1.234 would be read as a decimal, which is not safe in a table that also has 1.234,5. Likewise with commas."""
-    figures = {
+    numeric = {
         title: "\n".join(column)
         for title, column in columns.items()
         if is_known_field(title) and normalise(title) not in _LABELS
@@ -217,8 +221,8 @@ def _refuse_doubtful_groups(name: str, columns: Mapping[str, Sequence[str]], lin
     for word, group, decimal in (("point", r"\.", ","), ("comma", ",", r"\.")):
         start = rf"(?m)^ *-?[1-9]\d{{0,2}}{group}\d{{3}}"
         grouped = re.compile(rf"{start}(?:(?:{group}\d{{3}})+|(?:{group}\d{{3}})*{decimal}\d+) *$")
-        if any("." in text and "," in text and grouped.search(text) for text in figures.values()):
-            for title, text in figures.items():
+        if any("." in text and "," in text and grouped.search(text) for text in numeric.values()):
+            for title, text in numeric.items():
                 found = re.search(rf"{start} *$", text)
                 if found:
                     line = lines[min(text.count("\n", 0, found.start()), len(lines) - 1)]

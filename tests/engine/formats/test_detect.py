@@ -1,13 +1,14 @@
 """What holds for every text format: detection, limits, cancellation, and no traceback whatever the bytes."""
 
 import math
+import time
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from support.field_files import GSI, LISTING, SAMPLES, SDR, read, station, values
+from support.field_files import GSI, LISTING, SAMPLES, SDR, assert_numbered, read, station, values
 from trigpoint.engine.errors import Cancelled, InputError
 from trigpoint.engine.formats.detect import FORMATS, detect_format, read_survey
 from trigpoint.engine.formats.text import MAX_BYTES
@@ -29,7 +30,7 @@ def test_every_format_is_known_by_its_content_and_gives_the_same_survey(tmp_path
         [0, 90, 90, 90, 100, 50]
     )
     assert values(survey, "slope", "hi") + values(survey, "slope", "ht") == approx([1.5, 1.5, 1.3, 1.3])
-    assert key == "table" or station(survey, "A")[1:4] == (1000, 2000, 50)
+    assert station(survey, "A")[1:4] == ((None, None, None) if key == "table" else (1000, 2000, 50))
 
 
 @pytest.mark.parametrize(
@@ -82,20 +83,29 @@ def test_a_long_file_can_be_cancelled(tmp_path):
 @pytest.mark.parametrize("filler", ["1", " ", "1-", '"', "1,", "N "])
 def test_a_very_long_line_does_not_stall(tmp_path, key, filler):
     lines = SAMPLES[key]
-    survives(tmp_path, "\n".join([*lines[:2], lines[2][:-2] + filler * 50_000 + "x", *lines[3:]]).encode(), key)
+    lines = [*lines[:2], lines[2][:-2] + filler * 50_000 + "x", *lines[3:]]
+    start = time.process_time()
+    if (key, filler) == ("sdr", " "):  # what follows an SDR record's last column is not read
+        assert values(read(tmp_path, "job.txt", lines, key)[0], "slope", "ht") == [1.3, 1.3]
+    else:
+        with pytest.raises(InputError, match="^'job.txt', line 3: "):
+            read(tmp_path, "job.txt", lines, key)
+    assert time.process_time() - start < 2  # it takes hundredths of a second; a quadratic search takes far longer
 
 
 def survives(folder, data, key, **options):
-    """A refusal names the file. What is accepted is finite, and can be drawn."""
+    """Returns whether the file was read. A refusal names it. What is read is finite and numbered, and can be drawn."""
     try:
         survey, _ = read(folder, "job.txt", data, key, **options)
     except InputError as error:
         assert "'job." in str(error)
-        return
+        return False
     numbers = [cell for row in (*survey.stations, *survey.observations) for cell in row if isinstance(cell, float)]
     assert all(map(math.isfinite, numbers))
     adjustment_settings(survey, Log())
     assert all(math.isfinite(x + y) for x, y in computed_places(survey, "job", Log()).values())
+    assert_numbered(survey, "job.txt")
+    return True
 
 
 MORE = {
@@ -118,17 +128,28 @@ MORE = {
         ".INST fine",
         "DV A-C 5 9 & !",
     ],
-    "table": ['"A";"D",1°2\'3",,5', "# note", "from,to,direction,zenith,slope,hi,ht", "Total,,,,300,,"],
+    "table": ["# note", "from,to,direction,zenith,slope,hi,ht", "Total,,,,300,,"],
 }
 PIECES = [b"", b" ", b"\n", b"\r", b",", b";", b'"', b"-", b".", b"0", b"9", b"1e99", b"nan", b"!", b"*", b"#", b"/"]
 EDITS = st.tuples(st.integers(0, 10**6), st.integers(0, 12), st.sampled_from(PIECES) | st.binary(max_size=3))
+
+
+def every_record(key):
+    return SAMPLES[key] + MORE[key]
+
+
+@pytest.mark.parametrize("key", SAMPLES)
+def test_the_files_that_get_damaged_are_read_when_whole(tmp_path, key):
+    """Otherwise the next test would only ever see the same refusal."""
+    (tmp_path / "job.lst").write_text(LISTING)
+    assert survives(tmp_path, "\n".join(every_record(key)).encode(), key)
 
 
 @pytest.mark.parametrize("key", SAMPLES)
 @settings(max_examples=120)
 @given(edits=st.lists(EDITS, max_size=3), swaps=st.lists(st.integers(0, 99), max_size=2), detect=st.booleans())
 def test_damaged_files_never_give_a_traceback(tmp_path, key, edits, swaps, detect):
-    lines = SAMPLES[key] + MORE[key][key == "table" :]
+    lines = every_record(key)
     for index in swaps:
         lines.insert(index // 10, lines.pop(index % len(lines)))
     data = "\n".join(lines).encode()

@@ -52,7 +52,7 @@ def solve(survey, design=False):
         ("starnet/preanalysis.dat", r"^DM\s", "zenith", []),
     ],
 )
-def test_every_sighting_arrives(name, record, kind, undrawn):
+def test_every_shot_arrives(name, record, kind, undrawn):
     lines = corpus(f"field/{name}").read_text("latin-1").splitlines()
     expected = [n for n, line in enumerate(lines, 1) if re.search(record, line) and ",SD0.000" not in line]
     survey = load(name, mean_faces=False)
@@ -82,8 +82,8 @@ def test_computed_positions_agree_with_those_that_the_total_station_stored():
     assert len(gaps) > 300 and max(map(abs, gaps)) < 0.003
 
 
-def test_the_sdr_file_holds_the_sightings_of_its_gama_copy():
-    def sightings(survey):
+def test_the_sdr_file_holds_the_shots_of_its_gama_copy():
+    def shots(survey):
         columns = [values(survey, "slope", end) for end in ("at", "to")] + [
             values(survey, k) for k in ("slope", "zenith", "direction")
         ]
@@ -93,12 +93,12 @@ def test_the_sdr_file_holds_the_sightings_of_its_gama_copy():
         ]
 
     ours, theirs = (
-        sightings(load("sdr/three_stations.sdr", mean_faces=False)),
-        sightings(load("sdr/three_stations.gkf")),
+        shots(load("sdr/three_stations.sdr", mean_faces=False)),
+        shots(load("sdr/three_stations.gkf")),
     )
     assert (len(ours), len(theirs)) == (65, 61)
-    for sighting in theirs:  # whose angles are rounded to whole seconds
-        ours.remove(next(o for o in ours if o[:3] == sighting[:3] and o[3:] == approx(sighting[3:], abs=0.51 / 3600)))
+    for shot in theirs:  # whose angles are rounded to whole seconds
+        ours.remove(next(o for o in ours if o[:3] == shot[:3] and o[3:] == approx(shot[3:], abs=0.51 / 3600)))
     assert len(ours) == 4
 
 

@@ -110,7 +110,11 @@ def test_each_obs_is_a_set_and_a_matrix_follows_each_value_s_unit():
 @pytest.mark.parametrize(
     ("edits", "lines", "message"),
     [
-        (('<distance to="Věž"', '<distance to="X"'), [15], "does not declare: X (line 15)"),
+        (
+            ('<distance to="Věž"', '<distance to="X"'),
+            [15],
+            "'f', line 15: 1 observation disabled, as GNU Gama uses none on points that the file does not declare: X",
+        ),
         (
             ('fix="xy" adj="z"', 'fix="xy"'),
             [22, 23],

@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from support.field_files import GSI, ends, gsi, gsi_shot, read, station, values
+from support.field_files import GSI, ends, gsi, gsi_shot, gsi_staff, read, station, values
 from trigpoint.engine.errors import InputError
 
 
@@ -34,7 +34,7 @@ def test_each_set_up_is_a_set_even_on_the_same_station(tmp_path):
     assert values(survey, "zenith", "hi") == approx([1.5, 1.5, 1.62])
 
 
-def test_sightings_without_a_station_record_get_a_named_one(tmp_path):
+def test_shots_without_a_station_record_get_a_named_one(tmp_path):
     lines = [gsi_shot("1", 0, 100, 10, ("88..10", 1500)), gsi_shot("2", 9, 100, 10, ("88..10", 1700))]
     survey, log = read(tmp_path, "a.gsi", "\r".join(lines))
     assert ends(survey, "slope") == [("STN@1", "1"), ("STN@2", "2")]
@@ -48,20 +48,23 @@ def test_derived_words_and_zero_distances_are_no_observations(tmp_path):
     assert station(survey, "B").plan == (1000, 2010)
 
 
-def staff(name, index, reading, distance=20):
-    return gsi(("110001", name), ("32...8", distance * 100000), (f"{index}.08", round(reading * 1e5)))
-
-
 def test_a_level_line_gives_one_height_difference_for_each_set_up(tmp_path):
-    bffb = [staff("A", 331, 1.5), staff("B", 332, 1.1, 30), staff("B", 336, 1.1002, 30), staff("A", 335, 1.5)]
-    survey, _ = read(tmp_path, "a.gsi", [*bffb, staff("B", 331, 1.0), staff("X", 333, 0.4), staff("C", 332, 2.0)])
+    bffb = [
+        gsi_staff("A", 331, 1.5),
+        gsi_staff("B", 332, 1.1, 30),
+        gsi_staff("B", 336, 1.1002, 30),
+        gsi_staff("A", 335, 1.5),
+    ]
+    survey, _ = read(
+        tmp_path, "a.gsi", [*bffb, gsi_staff("B", 331, 1.0), gsi_staff("X", 333, 0.4), gsi_staff("C", 332, 2.0)]
+    )
     assert ends(survey, "dh") == [("A", "B"), ("B", "X"), ("B", "C")]
     assert values(survey, "dh") == approx([0.3999, 0.6, -1.0])
     assert values(survey, "dh", "length") == approx([50, 40, 40])
 
 
 def test_an_unfinished_level_set_up_is_reported(tmp_path):
-    _, log = read(tmp_path, "a.gsi", [staff("A", 331, 1.5), staff("B", 332, 1.1), staff("B", 331, 1.0)])
+    _, log = read(tmp_path, "a.gsi", [gsi_staff("A", 331, 1.5), gsi_staff("B", 332, 1.1), gsi_staff("B", 331, 1.0)])
     assert "unfinished set-ups: 1 (line 3)" in log
 
 

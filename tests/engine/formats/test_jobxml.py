@@ -23,7 +23,7 @@ def read(*edits, log=None):
     return read_jobxml(sample("job.jxl", *edits), "f", log or Log())
 
 
-def test_sightings_with_ppm_and_prism_constant():
+def test_shots_with_ppm_and_prism_constant():
     log = Log()
     rows = read(log=log).observations
     assert [(row.type, row.at, row.to, row.value) for row in rows] == [
@@ -36,7 +36,7 @@ def test_sightings_with_ppm_and_prism_constant():
     ]
     assert {(row.hi, row.ht) for row in rows if row.type != "direction"} == {(1.6, 1.8)}
     assert "deleted points: 1 (line 24)" in said(log)
-    assert "means of other sightings: 1 (line 26)" in said(log)
+    assert "means of other shots: 1 (line 26)" in said(log)
     assert not log.warnings
 
 
@@ -124,7 +124,11 @@ def test_coordinate_systems(system, crs, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("<TargetHeight>1.8</TargetHeight>", "<TargetHeight/>", "height is missing, and counts as 0, on lines 18, 21"),
+        (
+            "<TargetHeight>1.8</TargetHeight>",
+            "<TargetHeight/>",
+            "lines 18, 21: an instrument, target or antenna height is missing",
+        ),
         ("DirectReading", "DistanceOffset", r"method DistanceOffset: 2 (lines 18, 21)"),
     ],
 )
@@ -140,7 +144,7 @@ def test_warnings(old, new, message):
         ("<TargetID>9", "<TargetID>99", "line 18: TargetID '99' leads to no TargetRecord"),
         ("100.0265", "100,0265", "line 19: EDMDistance '100,0265'"),
         ("100.0265", "-100", "line 19: the distance -100 m is negative"),
-        ("270.002", "390", "line 22: an angle is more than a full turn"),
+        ("270.002", "390", "line 22: an angle is more than a full circle"),
         ("FieldBook", "Other", "holds no observations and no coordinates"),
     ],
 )

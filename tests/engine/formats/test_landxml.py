@@ -168,7 +168,7 @@ def test_a_crs_is_taken_only_where_it_suits_the_coordinates(system, crs):
         ("Units>", "Other>", "line 2: the file states no <Units>"),
         ('"meter"', '"chain"', "line 3: linearUnit 'chain'"),
         ('"0.304"', '"0.704"', "line 26: azimuth '0.704'"),
-        (' directionUnit="decimal dd.mm.ss"', "", "line 27: .* more than a full turn in radians"),
+        (' directionUnit="decimal dd.mm.ss"', "", "line 27: .* more than a full circle in radians"),
         ('"40.000"', '"-40"', "line 26: .* negative"),
         ('"46.3648"', '"200"', "line 28: an arc of 200 m"),
         ('targetSetupID="s2"', 'targetSetupID="s9"', "line 26: .* set-up 's9'"),

@@ -50,7 +50,7 @@ def test_a_repeated_station_record_is_a_new_set_only_if_the_instrument_was_touch
     assert ends(survey, "direction").count(("A", "B")) == sets
 
 
-def test_a_resection_is_booked_from_the_station_that_follows(tmp_path):
+def test_a_resection_is_measured_from_the_station_that_follows(tmp_path):
     survey, _ = read(tmp_path, "a.rw5", [RW5[0], "RS,PNB,CR0,ZE90,SD100", "RS,PNC,CR90", RW5[1]])
     assert ends(survey, "direction") == [("A", "B"), ("A", "C")]
 
@@ -60,7 +60,8 @@ def test_deleted_points_and_slipped_fields_are_disabled(tmp_path):
         tmp_path, "a.rw5", [*RW5[:6], "DP,PNC", "FD,OPA,FPCK.,AR34,ZE-61.5811,SD90.2,--77.2,--", "OF,AR1"]
     )
     assert values(survey, "slope", "enabled") == [True, False, False]
-    assert "negative zenith angle are disabled (lines: 8)" in log
+    assert "'a.rw5', line 8: shots with a negative zenith angle are disabled" in log
+    assert "'a.rw5', line 7: 'C' is deleted" in log
     assert "offset readings (OF): 1 (line 9)" in log
 
 

@@ -44,13 +44,13 @@ def test_vertical_angles_from_the_horizon(tmp_path):
     assert values(survey, "zenith") == [95]
 
 
-def test_corrected_records_never_double_a_sighting(tmp_path):
+def test_corrected_records_never_double_a_shot(tmp_path):
     corrected = [sdr("09MC", "A", "B", 100, 90.1, 30), sdr("09MC", "A", "D", 20, 91, 75)]
     survey, log = read(tmp_path, "a.sdr", [*SDR[:3], sdr("07TP", "A", "B", 30, 0), SDR[3], *corrected])
     assert ends(survey, "direction") == [("A", "B"), ("A", "D")]
     assert values(survey, "direction") == [0, 45]
     assert values(survey, "slope", "ht") == [1.3, None]
-    assert "repeat sightings: 1 (line 6)" in log
+    assert "repeat shots: 1 (line 6)" in log
 
 
 def test_a_bad_set_is_disabled(tmp_path):
@@ -61,7 +61,7 @@ def test_a_bad_set_is_disabled(tmp_path):
 def test_dummy_station_coordinates_are_left_out(tmp_path):
     survey, log = read(tmp_path, "a.sdr", [SDR[0], sdr("08KI", "B", 7000, 7000, 1), *SDR[1:]])
     assert station(survey, "A").east is None
-    assert "far from fitting" in log
+    assert "coordinates of A (line 3) do not fit" in log
 
 
 @pytest.mark.parametrize("error", [0, 1])
@@ -73,7 +73,7 @@ def test_checksum(tmp_path, error):
 
 def test_a_cut_file_is_noticed(tmp_path):
     _, log = read(tmp_path, "a.sdr", "\n".join(SDR)[:-14])
-    assert "line 7 ends inside its values" in log
+    assert "'a.sdr', line 7: the last record ends inside its values" in log
 
 
 @pytest.mark.parametrize(

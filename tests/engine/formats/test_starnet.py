@@ -21,7 +21,7 @@ def test_control(tmp_path):
     assert [(row.type, row.value, row.held) for row in survey.observations] == [("north", 1, True)]
 
 
-def test_what_the_file_leaves_open_is_assumed_aloud_or_set(tmp_path):
+def test_what_the_file_leaves_open_is_assumed_with_a_warning_or_set(tmp_path):
     text = "C 1 10 20; M 1-2-3 10.3000 100"
     survey, log = starnet(tmp_path, text)
     assert [row.value for row in survey.observations] == approx([10.5, 100])
@@ -119,7 +119,7 @@ def test_a_listing_is_no_input_and_an_input_no_listing(tmp_path):
         ("M 1-2-3 5-00-00", "holds angle, distance"),
         ("A 1-2-3 5-61-00", "61 minutes"),
         ("D 1-2 5 0", "not positive"),
-        ("DB 1", "cut short"),
+        ("DB 1", "incomplete"),
         ("DN 1 0-00-00", "needs a DB"),
         ("G2 1 1 1", "no G1"),
         ("P 1 45-00-00 69-00-00", "Set the CRS"),

@@ -11,8 +11,8 @@ from trigpoint.engine.command import main
 from trigpoint.engine.errors import InputError
 from trigpoint.engine.formats.options import ImportOptions
 from trigpoint.engine.formats.survey import as_tables
+from trigpoint.engine.formats.tables import survey_from_tables, with_station_table
 from trigpoint.engine.formats.tables.delimited import read_table
-from trigpoint.engine.formats.tables.reader import survey_from_tables, with_station_table
 from trigpoint.engine.log import Log
 from trigpoint.engine.reading.network import Reading, read_network
 
@@ -167,10 +167,16 @@ def test_positions_in_another_system_than_the_control_are_dropped(tmp_path):
 
 
 def test_names_saved_as_numbers_meet_their_control(tmp_path):
-    sightings, _ = read(tmp_path, "a.csv", "from,to,distance\n1.0,B,10")
+    shots, _ = read(tmp_path, "a.csv", "from,to,distance\n1.0,B,10")
     control, _ = read(tmp_path, "c.csv", "name,east,north,role\n1,5,5,fixed")
-    joined = with_station_table(sightings, control, "c.csv", Log())
+    joined = with_station_table(shots, control, "c.csv", Log())
     assert ([(row.name, row.role) for row in joined.stations], joined.observations[0].at) == (
         [("1", "fixed"), ("B", "free")],
         "1",
     )
+
+
+def test_observations_without_a_station_table_are_not_told_of_new_names(tmp_path):
+    _, log = read(tmp_path, "a.csv", "from,to,distance\nAlpha,Beta,10\nAlpha,beta,10\nBeta,Gamma,5")
+    assert "Format of" in log
+    assert "Gamma" not in log and "beta" not in log

@@ -47,7 +47,7 @@ def test_rounds_give_the_controller_s_coordinates():
     assert shifts[:, 2].max() < 0.002  # the controller allowed for curvature, which is 1.6 mm on the longest sight
 
 
-def test_a_raw_landxml_sighting_reaches_its_target_point():
+def test_a_raw_landxml_shot_reaches_its_target_point():
     survey = read("field/landxml/tops_sample.xml")
     place = {row.name: np.array(row[1:4]) for row in survey.stations}
     direction, zenith, slope = survey.observations[:3]

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from support.field_files import assert_numbered
 from support.xml_samples import sample
 from trigpoint.engine.errors import InputError
 from trigpoint.engine.formats.gama.reader import read_gama
@@ -38,14 +39,17 @@ ODD_VALUES = [
 
 
 def read_or_refuse(name, data):
+    """Returns whether the file was read."""
     try:
         survey = READERS[name](data, name, Log())
     except InputError as error:
         assert str(error).startswith(f"'{name}'")
-        return
+        return False
     numbers = [cell for row in (*survey.stations, *survey.observations, *survey.correlations) for cell in row]
     numbers += [value for parcel in survey.parcels for ring in parcel.rings for corner in ring for value in corner]
     assert all(math.isfinite(number) for number in numbers if isinstance(number, float))
+    assert_numbered(survey, name)
+    return True
 
 
 @EVERY_FILE
@@ -60,9 +64,12 @@ def test_a_file_cut_anywhere_is_refused_with_its_line(name):
 @EVERY_FILE
 def test_every_value_replaced_by_every_odd_one(name):
     data = sample(name)
-    for found in VALUE.finditer(data):
-        for odd in ODD_VALUES:
-            read_or_refuse(name, data[: found.start()] + odd.encode() + data[found.end() :])
+    outcomes = {
+        read_or_refuse(name, data[: found.start()] + odd.encode() + data[found.end() :])
+        for found in VALUE.finditer(data)
+        for odd in ODD_VALUES
+    }
+    assert outcomes == {True, False}
 
 
 @EVERY_FILE
