@@ -10,7 +10,8 @@ from typing import Callable, NamedTuple
 
 from ..errors import InputError
 from ..log import Log
-from .gama.reader import ROOTS, read_gama
+from .gama.reader import read_gama
+from .gama.schema import ROOTS
 from .gsi.reader import read_gsi
 from .gsi.words import is_gsi
 from .jobxml.reader import read_jobxml

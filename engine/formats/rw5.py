@@ -144,7 +144,8 @@ class _Reader:
         )
 
     def _mode(self) -> None:
-        builder, length, angle = self.builder, self.fields.get("UN", ""), self.fields.get("AU", "0")
+        builder = self.builder
+        length, angle = self.fields.get("UN", ""), self.fields.get("AU", "0")
         if length not in _LENGTH_UNITS or angle not in _ANGLE_UNITS:
             raise builder.error(
                 f"the units 'UN{length}' and 'AU{angle}' are not known. UN is 0, 1 or 2, and AU 0 or 1."
@@ -197,8 +198,8 @@ class _Reader:
         if self.resection:
             ht = builder.ht
             builder.new_set()
-            for shot in self.resection:
-                builder.line, self.fields, builder.ht = shot
+            for record in self.resection:
+                builder.line, self.fields, builder.ht = record
                 self._add_shot(self.fields.get("PN", ""), self._angle("CR"))
             builder.new_set()
             builder.ht = ht

@@ -103,9 +103,9 @@ def completed(survey: Survey, name: str) -> Survey:
     if all(row.file and (row.shot and row.setup or not row.to) for row in rows):
         return survey
     column = dict(zip(ObservationRow._fields, zip(*rows)))
-    at, to = np.unique([column["at"], column["to"]], return_inverse=True)[1].reshape(2, -1)
+    at, to = _codes([*column["at"], *column["to"]]).reshape(2, -1)
     numbers = {key: [cell or 0 for cell in column[key]] for key in ("hi", "ht", "setup", "shot")}
-    set_name = np.where(np.array(column["set"]) == "", -1, np.unique(column["set"], return_inverse=True)[1])
+    set_name = _codes(column["set"])
     o = with_setups_and_shots(make_observations([CODE[kind] for kind in column["type"]], at, to, **numbers), set_name)
     filled = {
         **column,
@@ -114,6 +114,12 @@ def completed(survey: Survey, name: str) -> Survey:
         "shot": [number or None for number in o.shot.tolist()],
     }
     return replace(survey, observations=list(map(ObservationRow._make, zip(*filled.values()))))
+
+
+def _codes(names: Sequence[str]) -> np.ndarray:
+    """Returns a whole number for each name, and -1 for an empty one."""
+    code = {name: number for number, name in enumerate(dict.fromkeys(["", *names]), -1)}
+    return np.array([code[name] for name in names])
 
 
 def as_table(name: str, rows: Sequence[Any], kind: Any) -> Table:

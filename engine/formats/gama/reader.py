@@ -10,55 +10,11 @@ from ...log import Log
 from ..places import line_error
 from ..survey import LARGEST_NUMBER, CorrelationRow, ObservationRow, Survey, completed
 from ..xml_tree import stream
+from .schema import ANGLE_DEFAULTS, CLUSTERS, STATUSES, TYPES, check_element
 from .usage import Point, disable_unused, station_rows
 from .values import AXES, UP, angle, covariances, distance_rule, keyword, number, optional
 
 Attributes = dict[str, str]
-
-ROOTS = ("gama-local", "gama-xml")
-TYPES = {
-    "direction": "direction",
-    "angle": "angle",
-    "azimuth": "azimuth",
-    "distance": "distance",
-    "s-distance": "slope",
-    "z-angle": "zenith",
-}
-_ANGLE_DEFAULTS = {
-    "direction": "direction-stdev",
-    "angle": "angle-stdev",
-    "azimuth": "azimuth-stdev",
-    "zenith": "zenith-angle-stdev",
-}
-_CLUSTERS = ("obs", "height-differences", "coordinates", "vectors")
-_STATUSES = ("", "xy", "XY", "z", "Z", "xyz", "XYZ", "XYz", "xyZ")
-_OBSERVATION = "to val stdev from_dh to_dh extern"
-# Each element's parents and attributes. A misspelt name is refused, or its value would silently give way to a default.
-_SCHEMA = {
-    tag: (frozenset(parents), frozenset(attributes.split()))
-    for tags, parents, attributes in (
-        (ROOTS, [""], "version"),
-        (["network"], ROOTS, "axes-xy angles epoch"),
-        (["description"], ["network"], ""),
-        (
-            ["parameters"],
-            ["network"],
-            "sigma-apr sigma-act conf-pr tol-abs algorithm cov-band angular angles latitude ellipsoid "
-            "language encoding update-constrained-coordinates",
-        ),
-        (["points-observations"], ["network"], "distance-stdev " + " ".join(_ANGLE_DEFAULTS.values())),
-        (["point"], ["points-observations", "coordinates"], "id x y z fix adj"),
-        (["obs"], ["points-observations"], "from from_dh orientation"),
-        (_CLUSTERS[1:], ["points-observations"], "extern"),
-        (["direction"], ["obs"], _OBSERVATION),
-        (["azimuth", "distance", "s-distance", "z-angle"], ["obs"], _OBSERVATION + " from"),
-        (["angle"], ["obs"], _OBSERVATION + " from bs fs rs bs_dh fs_dh"),
-        (["dh"], ["height-differences", "obs"], "from to val stdev dist extern"),
-        (["vec"], ["vectors"], "from to dx dy dz from_dh to_dh extern"),
-        (["cov-mat"], _CLUSTERS, "dim band"),
-    )
-    for tag in tags
-}
 
 
 def read_gama(data: bytes, name: str, log: Log) -> Survey:
@@ -109,7 +65,7 @@ class _Reader:
             "dh": self._height_difference,
             "vec": self._vector,
             "cov-mat": self._open_matrix,
-            **dict.fromkeys(_CLUSTERS, self._open_cluster),
+            **dict.fromkeys(CLUSTERS, self._open_cluster),
             **dict.fromkeys(TYPES, self._observation),
         }
 
@@ -117,16 +73,8 @@ class _Reader:
         self._line = line
         parent = self._path[-1]
         self._path.append(tag)
-        parents, known = _SCHEMA.get(tag) or (frozenset(), frozenset())
         try:
-            if parent not in parents:
-                if not parent:
-                    raise ValueError("is not the root of a gama-local input file. Choose one, or another format")
-                raise ValueError(f"does not belong in <{parent}>. Correct its name, or move it")
-            if not known.issuperset(attributes):
-                for attribute in attributes:
-                    if attribute not in known and attribute != "xmlns" and ":" not in attribute:
-                        raise ValueError(f"has the unknown attribute '{attribute}'. Correct or remove it")
+            check_element(tag, attributes, parent)
             if tag in self._handlers:
                 self._handlers[tag](attributes)
         except ValueError as problem:
@@ -146,7 +94,7 @@ class _Reader:
                 self._apply_matrix()
             except ValueError as error:
                 raise line_error(self.name, self._line, f"<cov-mat> {error}.") from None
-        elif tag in _CLUSTERS:
+        elif tag in CLUSTERS:
             remedy = {"obs": "stdev, or a default", "height-differences": "stdev or dist"}.get(tag, "a cov-mat")
             for row in self.rows[self._first :]:
                 if not 0 < (row.sd or 0) < LARGEST_NUMBER:
@@ -175,7 +123,7 @@ class _Reader:
         self.curved |= "latitude" in attributes or "ellipsoid" in attributes
 
     def _default_sds(self, attributes: Attributes) -> None:
-        self._defaults = {kind: optional(attributes, attribute) or 0.0 for kind, attribute in _ANGLE_DEFAULTS.items()}
+        self._defaults = {kind: optional(attributes, attribute) or 0.0 for kind, attribute in ANGLE_DEFAULTS.items()}
         self._distance_rule = distance_rule(attributes.get("distance-stdev", ""))
 
     def _open_cluster(self, attributes: Attributes) -> None:
@@ -208,7 +156,7 @@ class _Reader:
                 setattr(point, axis.coordinate, axis.sign * value + 0.0)
                 if self._path[-2] == "coordinates":
                     self._add(attributes, axis.coordinate, name, "", axis.sign * value, factor=axis.sign)
-        adjusted, fixed = keyword(attributes, "adj", _STATUSES), keyword(attributes, "fix", _STATUSES).lower()
+        adjusted, fixed = keyword(attributes, "adj", STATUSES), keyword(attributes, "fix", STATUSES).lower()
         point.role = _role("x", adjusted, fixed) or point.role
         point.role_h = _role("z", adjusted, fixed) or point.role_h
 
@@ -223,7 +171,7 @@ class _Reader:
         sd = optional(attributes, "stdev")
         factor = 1.0
         hi = ht = None
-        if kind in _ANGLE_DEFAULTS:
+        if kind in ANGLE_DEFAULTS:
             value, factor = angle(get("val", ""))
             sd = (self._defaults[kind] if sd is None else sd) * factor
         else:

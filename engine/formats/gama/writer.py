@@ -16,8 +16,8 @@ from ...log import Log
 from ..degrees import CIRCLE, DEGREES_PER_GON, is_face_2, zenith_in_face_1
 from ..survey import ObservationRow, StationRow, Survey
 from .clusters import make_clusters
-from .reader import TYPES
 from .rows import POSITION, Cluster, Describe, height_role, is_angular, stations_of, type_and_stations
+from .schema import TYPES
 from .usage import NEEDS_HEIGHT, NEEDS_POSITION, ends
 from .values import SECONDS_PER_CC
 
