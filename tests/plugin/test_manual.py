@@ -77,7 +77,7 @@ def test_the_tutorial(tmp_path):
 
     book = SAMPLES / "fieldbook"
     imported = run("importsurvey", INPUT=book / "job.gsi", STATION_TABLE=book / "control.csv", CRS="EPSG:25832")
-    says(run("adjustnetwork", **layers(says(imported, "56 sightings", "meaned into 28"))), "0.976")
+    says(run("adjustnetwork", **layers(says(imported, "56 shots", "averaged into 28"))), "0.976")
     levelling, design = (layers(run("createlayers", SAMPLE=sample)) for sample in (2, 3))
     says(run("checkmisclosures", **levelling), "2 of 13 closures fail")
     says(run("adjustnetwork", **levelling), "L4 to L6", "off by about 19.6 mm", "4.295")
