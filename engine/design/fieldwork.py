@@ -1,4 +1,4 @@
-"""A design as work in the field: its set-ups, its direction sets, and its rows as a layer would hold them."""
+"""A design as work in the field: its set-ups, its measured rows, its approximate coordinates and its direction sets."""
 
 from __future__ import annotations
 
@@ -10,13 +10,12 @@ import numpy as np
 
 from ..adjustment.control import control_rows, prepare
 from ..adjustment.settings import Settings
-from ..adjustment.unknowns import extra_names
 from ..approximate.start import approximate_coordinates, known_coordinates
 from ..errors import AmbiguityError, InputError, NetworkError, listing
 from ..log import Log
 from ..network.fields import OBSERVATION_FIELDS, match_fields
 from ..network.graph import involved
-from ..network.kinds import KINDS, is_kind
+from ..network.kinds import is_kind
 from ..network.model import Network
 from ..network.table import Table
 from ..reading.cells import Cells
@@ -112,31 +111,3 @@ def distinct_set_names(network: Network, names: np.ndarray) -> np.ndarray:
     distinct = names.copy()
     distinct[directions] = [name_of_set[number] for number in o.set[directions].tolist()]
     return distinct
-
-
-def observation_columns(network: Network, rows: np.ndarray, sd: np.ndarray, sets: np.ndarray) -> dict[str, np.ndarray]:
-    """Returns these rows as the fields of an observation layer, in the user's units.
-
-    `sd`, in metres and radians, and the names `sets` are given for all rows of the network.
-    """
-    o, units = network.observations, network.units
-    name = np.array([*network.stations.name, None], object)
-    raised = np.array([kind.raised for kind in KINDS])[o.kind[rows]]
-    extras = [names or None for names in extra_names()]
-    sets = distinct_set_names(network, sets)[rows]
-    return {
-        "obs": o.label[rows],
-        "type": np.array([kind.name for kind in KINDS], object)[o.kind[rows]],
-        "from": name[o.at[rows]],
-        "to": name[o.to[rows]],
-        "back": name[o.back[rows]],
-        "value": (o.value / network.value_sizes())[rows],
-        "sd": np.where(o.held, np.nan, sd / units.small_size(o.angular))[rows],
-        "set": np.array([text or None for text in sets], object),
-        "hi": np.where(raised, o.hi[rows] / units.length_size, np.nan),
-        "ht": np.where(raised, o.ht[rows] / units.length_size, np.nan),
-        "length": o.length[rows],
-        "held": o.held[rows],
-        "group": np.array(network.groups, object)[o.group[rows]],
-        "unknowns": np.array(extras, object)[o.extras[rows]],
-    }

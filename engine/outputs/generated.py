@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..design.fieldwork import observation_columns, occupied
+from ..design.fieldwork import occupied
 from ..design.generator import KNOWN_GROUP
 from ..design.study import Study
 from ..errors import counted
@@ -12,6 +12,7 @@ from ..geodesy.frames import to_layer
 from ..network.model import Network, Role
 from ..network.units import MM
 from .adjustment import observation_lines
+from .observation_layer import observation_columns
 from .sheet import Sheet
 
 # Without the field `obs`, two generated layers have no labels in common, and can serve as base design and candidates.

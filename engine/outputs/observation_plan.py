@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..design.fieldwork import needs_setup, observation_columns
+from ..design.fieldwork import needs_setup
 from ..design.planning.candidates import Candidates
 from ..design.planning.result import ObservationPlan
 from ..design.weakest import station_errors
@@ -14,6 +14,7 @@ from ..errors import counted
 from ..geodesy.frames import to_layer
 from ..network.units import MM
 from .adjustment import observation_lines
+from .observation_layer import observation_columns
 from .sheet import Sheet
 
 _UNCHECKED = 0.005  # a smaller redundancy number shows as 0.00

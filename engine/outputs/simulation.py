@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..adjustment.control import control_rows
-from ..design.fieldwork import observation_columns
 from ..design.simulation import FEWEST_RUNS, Simulation
 from ..errors import counted
 from ..geodesy.frames import to_layer
 from ..network.units import MM
 from ..precision.ellipses import ellipses_of
 from .adjustment import observation_lines
+from .observation_layer import observation_columns
 from .sheet import Sheet
 
 _NO_VARIANCE = 1e-12  # mm²: a smaller variance is zero but for rounding, and gives no ratio
