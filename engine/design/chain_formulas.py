@@ -6,7 +6,7 @@ Results are variance factors F. With m the standard deviation of one observation
     of a position along or across the chain:        S m √F
 
 An open chain is one with control at its start only. Unless a function says otherwise, the observations are independent
-angles of one precision, and the control is error-free. docs/methods.md lists the departures from the print.
+angles of one precision, and the control is error-free. docs/methods.md lists the differences from the work.
 """
 
 from __future__ import annotations

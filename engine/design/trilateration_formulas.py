@@ -23,9 +23,9 @@ def single_chain(k: np.ndarray, n: int, end: EndControl) -> tuple[np.ndarray, np
         point         k − k²/n − 3k²(n − k)²/d     (10)    f − k⁴/(3n) − e²/(9d)                        (11)
         both          k − k²/n − k²(n − k)²/t      (13)    b − w²/(3n(2n + 1)(4n + 1)) − h²/(3t)        (14)
 
-    The terms d, e, g, h and w are defined below, and t is `closing_weight`. Missing from the copy and restored are the
-    squares in (8) and (10), the factor n of d in (10), and the plus of the 13 in d. In (13) and (14) the exact t and h
-    replace the author's approximations.
+    The terms d, e, g, h and w are defined below, and t is `closing_weight`. The squares in (8) and (10), and the
+    factor n of d in (10), are missing from the copy, and (11) has −13 there for the +13 in d. In (13) and (14) the
+    exact t and h replace the author's approximations.
     """
     k = np.asarray(k, float)
     f = k * (8 * k**2 - 3 * k + 13) / 9

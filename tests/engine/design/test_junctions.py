@@ -63,8 +63,8 @@ def test_the_construction_grid_and_what_cutting_it_short_would_cost():
     ties, lines = np.array(VALUES["published"]["table3"]["level_sums_a_b"]).T
     assert continued_fraction(ties, lines) == pytest.approx(RIGOROUS["table3_kotov"], abs=1e-6)
     for kept, wanted in RIGOROUS["table3_truncated_after_levels"].items():
-        held = (ties + lines * (np.arange(7) == int(kept) - 1))[: int(kept)]
-        assert continued_fraction(held, lines[: int(kept)]) == pytest.approx(wanted, abs=1e-6)
+        shortened = (ties + lines * (np.arange(7) == int(kept) - 1))[: int(kept)]
+        assert continued_fraction(shortened, lines[: int(kept)]) == pytest.approx(wanted, abs=1e-6)
 
 
 def test_control_with_an_error_that_feeds_one_line_is_formula_7():

@@ -90,7 +90,7 @@ def test_central_systems_have_the_conditions_of_rovno():
         assert precision_of(network, Log()).dof == expected(case)["rigorous"]["dof"]
 
 
-def test_the_rules_of_a_hanging_chain_are_exact():
+def test_the_rules_of_an_open_chain_are_exact():
     result = profile(Scheme.TRIANGULATION, 21, side=640.0, seconds=2.0, angles=True)
     rules = rules_for(result)
     assert [rule.quantity for rule in rules] == [ALONG, ACROSS, BEARING, LENGTH]

@@ -48,14 +48,14 @@ def test_the_corrected_triple_formulas_are_reproduced():
             assert np.sqrt(factors[: len(wanted[name])]) == pytest.approx(wanted[name], abs=1e-6)
 
 
-def test_the_misprinted_coefficient_of_formula_24_is_the_only_difference_from_the_print():
+def test_one_coefficient_of_formula_24_is_the_only_difference_from_our_copy():
     wanted = VALUES["corrected_triple_formulas_evaluated"]
     n, k = wanted["L"], np.array(wanted["K"][:-1])
     j = np.minimum(k, n - k)
     rest, r = 1.56 - 0.2 * j * (0.6612 * j**2 + j + 1.828), np.polyval([0.2311, 4.185, -3.835, 4.92], n)
     right, printed = ((c * n * (j**2 + 11.955 * j - 9.133) + rest) ** 2 / (3 * r) for c in (0.366, 0.356))
-    as_printed = triple_chain(k, n, EndControl.POINTS)[1] + right - printed
-    assert np.sqrt(as_printed) == pytest.approx(wanted["24_with_0.356"], abs=1e-6)
+    as_in_the_copy = triple_chain(k, n, EndControl.POINTS)[1] + right - printed
+    assert np.sqrt(as_in_the_copy) == pytest.approx(wanted["24_with_0.356"], abs=1e-6)
 
 
 @pytest.mark.parametrize("end", ENDS.values())
