@@ -182,7 +182,7 @@ def _shape_by_sides(horizontal: HorizontalNetwork, triangle: Triangle) -> tuple[
     a, b, c = (math.exp(autodiff.value(node)) for node in log_sides)
     shape = math.sqrt(max((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c), 0.0)) / (2 * b * c)
     if any(triangle.angles):
-        return shape, True
+        return shape, not math.isnan(shape)  # NaN where two control stations coincide
     if c > a + b + ties.SAME_PLACE:
         excess: Terms = [(autodiff.apply(Op.EXP, node), sign) for node, sign in zip(log_sides, (-1, -1, 1))]
         detail = "the longest side less the other two, which it cannot exceed"

@@ -155,6 +155,14 @@ def test_sides_that_make_no_triangle():
     assert (row.value, row.passed) == (pytest.approx(1_700_000), False)
 
 
+def test_two_control_stations_with_the_same_coordinates_are_named():
+    work = Fieldwork(A=(0, 0), B=(0, 0), c=(150, 200)).observe("distance direction", "c-A c-B")
+    log = Log()
+    found = check(spoilt(work.observe("distance", "A-c").network(), 0, 30 * MM), log=log)
+    assert only(found, "forward-back").value == pytest.approx(30)
+    assert "among A, B, c. Look for stations that coincide" in " ".join(log.warnings)
+
+
 def test_a_network_that_cannot_be_adjusted_keeps_its_misclosures():
     work = Fieldwork(UTM, a=(0, 0), b=(0, 200), c=(200, 200), x=(900, 0), y=(990, 50), z=(100, 700))
     work.angles("b-a-c c-b-a a-c-b a-b-z").observe("distance", "x-y", both=True)
