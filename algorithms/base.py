@@ -30,6 +30,8 @@ ICONS = Path(__file__).resolve().parent / "icons"
 
 
 class Algorithm(QgsProcessingAlgorithm):
+    """A subclass gives its texts, `declare` and `execute`. The other methods answer QGIS from those."""
+
     TITLE = ""
     HELP = ""  # paragraphs of plain text, separated by empty lines; the first is a one-sentence summary
     EXAMPLE = ""

@@ -1,4 +1,4 @@
-"""The Results of the interface: the parameters that shape them, and their writing."""
+"""The outputs that an adjustment, an extension and a pre-analysis share: their parameters, and their writing."""
 
 from __future__ import annotations
 
@@ -35,6 +35,7 @@ def precision_parameters(variance: bool = True) -> list[p.Parameter]:
 
 
 def result_outputs(design: bool = False) -> list[Any]:
+    """Returns the output layers, files and values. Those of a `design` are named as planned ones."""
     points, lines = ("Planned stations", "Planned observations") if design else ("Adjusted points", "Residuals")
     return [
         p.sink("POINTS", points, "Coordinates; sds, ellipse axes and shifts in mm.", p.POINT),
@@ -65,13 +66,14 @@ def with_precision(run: Run, settings: Settings) -> Settings:
 
 
 def read_solution(run: Run, name: str, log: Log) -> Solution:
+    """Returns the solution in the file of the parameter `name`."""
     return load_solution(run.text(name), log)
 
 
 def write_results(
     run: Run, result: Result, stations: Source | None, log: Log, title: str = "", extra: Sequence[Html] = ()
 ) -> dict[str, Any]:
-    """Returns the output values. `title` and `extra` sections are for the report."""
+    """Writes the wanted outputs, and returns the output values. `title` and `extra` sections are for the report."""
     solution, outputs = result.solution, run.outputs
     run.tell(*verdict_of(result))
     run.feedback.pushInfo(precision_basis(result.solution))

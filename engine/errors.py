@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 
 class TrigpointError(Exception):
-    """A failure that the user can mend. `stations` and `rows` hold what the message may only list in part."""
+    """A failure that the user can correct. `stations` and `rows` hold what the message may only list in part."""
 
     def __init__(self, message: str, stations: Iterable[str] = (), rows: Iterable[int] = ()) -> None:
         super().__init__(message)
@@ -23,7 +23,7 @@ class NetworkError(TrigpointError):
 
 
 class UndeterminedError(NetworkError):
-    """Its `stations` are loose: in plan, or with `in_height` in their heights alone."""
+    """Its `stations` are not determined: in position, or with `in_height` in their heights alone."""
 
     def __init__(
         self, message: str, stations: Iterable[str] = (), rows: Iterable[int] = (), in_height: bool = False
@@ -45,11 +45,11 @@ class Cancelled(Exception):
 
 
 def listing(items: Sequence[object], most: int = 12, separator: str = ", ") -> str:
-    """The first few items for a message, and a count of the rest."""
+    """Returns the first few items for a message, and a count of the rest."""
     shown = separator.join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
 def counted(count: int, noun: str) -> str:
-    """'1 station', '2 stations'."""
+    """Returns a text such as '1 station' or '2 stations'."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -18,6 +18,8 @@ LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "pyproj": "pyproj", "shapely": 
 
 @dataclass(frozen=True)
 class LibraryFault:
+    """A library that is missing or cannot load."""
+
     module: str  # a key of LIBRARIES
     missing: bool  # otherwise it is installed, and fails to load
     message: str  # the loader's own

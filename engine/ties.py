@@ -23,40 +23,40 @@ _LONGEST_RUN = 100  # tolerances: a run of close neighbours that spans more is a
 
 
 def exceeds(value: ArrayLike, limit: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
-    """Whether each value is above its limit and not nearly equal to it. False where either is NaN."""
+    """Returns whether each value is above its limit and not nearly equal to it. False where either is NaN."""
     value, limit = np.asarray(value, float), np.asarray(limit, float)
     return value > limit + _tolerance(value, limit, relative, absolute)
 
 
 def first_largest(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> int:
-    """The index of the first value that nearly equals the largest. NaNs are passed over; 0 if all are NaN."""
+    """Returns the index of the first value that nearly equals the largest. NaNs are skipped; 0 if all are NaN."""
     return int(first_largest_in_rows(np.ravel(values), relative, absolute))
 
 
 def first_smallest(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> int:
-    """The index of the first value that nearly equals the smallest. NaNs are passed over; 0 if all are NaN."""
+    """Returns the index of the first value that nearly equals the smallest. NaNs are skipped; 0 if all are NaN."""
     return first_largest(-np.asarray(values, float), relative, absolute)
 
 
 def first_largest_in_rows(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
-    """The index that `first_largest` gives for each row, that is along the last axis."""
+    """Returns the index that `first_largest` gives for each row, that is along the last axis."""
     values = np.asarray(values, float)
     largest = np.fmax.reduce(values, axis=-1, keepdims=True)
     return np.argmax(values >= largest - _tolerance(largest, largest, relative, absolute), axis=-1)
 
 
 def ascending(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
-    """The indices that sort the values from the smallest. Nearly equal ones keep their order, and NaNs come last."""
+    """Returns the indices that sort the values from the smallest. Nearly equal ones keep their order; NaNs come last."""
     return np.argsort(ranks(values, relative, absolute), kind="stable")
 
 
 def descending(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
-    """The indices that sort the values from the largest. Nearly equal ones keep their order, and NaNs come last."""
+    """Returns the indices that sort the values from the largest. Nearly equal ones keep their order; NaNs come last."""
     return ascending(-np.asarray(values, float), relative, absolute)
 
 
 def ranks(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
-    """Integers from 0, in the shape and the order of the values, which nearly equal values share. NaNs share the last.
+    """Returns the rank of each value, from 0. Nearly equal values share one, and NaNs share the last.
 
     They stand in for the values as a key of `np.lexsort` or `sorted`. The sorted values are split wherever two
     neighbours are not nearly equal, so the edges lie in the data's own gaps. Where values lie so densely that a run
@@ -74,7 +74,7 @@ def ranks(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> n
 
 
 def nearest(tree: Any, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distances and indices (points, count) of the nearest points of a `cKDTree`, which has at least `count`.
+    """Returns the distances and indices (points, count) of the nearest points of a `cKDTree` that has so many.
 
     Of those that are equally far, to within `SAME_PLACE`, the lower index comes first.
     """

@@ -10,6 +10,8 @@ from .provider import TrigpointProvider
 
 
 class TrigpointPlugin:
+    """The plugin. It has no window of its own, and only adds the provider."""
+
     def __init__(self) -> None:
         self.provider: TrigpointProvider | None = None
 
@@ -24,6 +26,7 @@ class TrigpointPlugin:
         self.initProcessing()
 
     def unload(self) -> None:
+        """Removes the provider, stops the thread of PROJ, and forgets the modules."""
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider.ID)
             self.provider = None

@@ -20,6 +20,8 @@ MODELS = Path(__file__).resolve().parent / "models"
 
 
 class TrigpointProvider(QgsProcessingProvider):
+    """The group Trigpoint in the Processing toolbox."""
+
     ID = "trigpoint"
 
     def id(self) -> str:

@@ -26,6 +26,8 @@ from .stand_in import StandIn
 
 
 class ShippedModel(QgsProcessingModelAlgorithm):
+    """A model that comes with the plugin. Like an algorithm, it replaces its outputs only when it has succeeded."""
+
     _replaced: Sequence[Place] = ()
 
     def groupId(self) -> str:

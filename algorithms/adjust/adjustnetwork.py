@@ -14,6 +14,8 @@ from ..run import Run
 
 
 class AdjustNetwork(Algorithm):
+    """trigpoint:adjustnetwork"""
+
     TITLE = "Adjust network"
     HELP = """
         Adjusts a survey network by least squares, and shows how far each station can be trusted.

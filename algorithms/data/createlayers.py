@@ -23,6 +23,8 @@ SAMPLE_CRS = "EPSG:25832"
 
 
 class Sample(NamedTuple):
+    """A sample network: its names, its files, and what to run on it."""
+
     title: str
     short: str  # for the layers' names, which must differ within the width of the Layers panel
     stations: str

@@ -19,14 +19,14 @@ _TYPES = {bool: "Bool", int: "LongLong", float: "Double", str: "String"}
 
 
 def make_field(name: str, kind: type) -> QgsField:
-    """`kind` is bool, int, float or str."""
+    """Returns a field of the type bool, int, float or str, on any version of QGIS."""
     if Qgis.QGIS_VERSION_INT >= 33800:
         return QgsField(name, getattr(QMetaType.Type, _TYPES[kind].replace("String", "QString")))
     return QgsField(name, getattr(QVariant, _TYPES[kind]))
 
 
 def column_type(column: Sequence[Any]) -> type:
-    """That of an array, or else of the first cell with a value."""
+    """Returns bool, int, float or str: the type of an array, or else of the first cell with a value."""
     by_dtype = {"b": bool, "i": int, "u": int, "f": float}.get(getattr(getattr(column, "dtype", None), "kind", ""))
     first = by_dtype or next((type(_plain(cell)) for cell in column if cell is not None), str)
     if first is int and not by_dtype and any(isinstance(cell, float) for cell in column):
@@ -56,7 +56,7 @@ def _plain(cell: Any) -> Any:
 
 
 def geometries(coordinates: Any, kind: Any) -> Iterator[QgsGeometry | None]:
-    """From (n, 2 or 3) points or (n, vertices, 2) lines or rings. NaN vertices are left out; too few give None."""
+    """Yields one for each of (n, 2 or 3) points or (n, vertices, 2) lines or rings; None for too few vertices."""
     points = coordinates.ndim == 2
     vertices = (coordinates[:, None] if points else coordinates).astype("<f8")
     known = (vertices[:, :, :2] == vertices[:, :, :2]).all(axis=2)
@@ -75,15 +75,16 @@ def geometries(coordinates: Any, kind: Any) -> Iterator[QgsGeometry | None]:
 
 
 def crs_of(wkt: str) -> QgsCoordinateReferenceSystem:
-    """Of a network's `frame.crs`."""
+    """Returns the CRS for a network's `frame.crs`, which is invalid for ''."""
     return QgsCoordinateReferenceSystem(wkt) if wkt else QgsCoordinateReferenceSystem()
 
 
 def real_crs(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
-    """A GeoPackage table without a CRS reads back with one that is called undefined."""
+    """Returns the CRS, or an invalid one for the "undefined" that a GeoPackage table without a CRS reads back with."""
     undefined = re.match(r'\w+\["Undefined (geographic |Cartesian )?SRS', wkt_of(crs), re.IGNORECASE)
     return QgsCoordinateReferenceSystem() if undefined else crs
 
 
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
+    """Returns the CRS as WKT, or '' if it is invalid."""
     return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT2_2019) if crs.isValid() else ""

@@ -21,6 +21,8 @@ Widget = tuple[str, Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class Entry:
+    """One field of an entry form."""
+
     kind: type
     label: str
     widget: Widget = field(default_factory=lambda: ("TextEdit", {}))
@@ -32,7 +34,8 @@ class Entry:
 
 
 def _drop_down(values: Sequence[str], empty: str = "") -> Widget:
-    return "ValueMap", {"map": [{empty: _NULL}] * bool(empty) + [{value: value} for value in values]}
+    entries = [{value: value} for value in values]
+    return "ValueMap", {"map": [{empty: _NULL}, *entries] if empty else entries}
 
 
 def _positive(name: str, label: str) -> Entry:
@@ -121,17 +124,19 @@ def _set_form(layer: QgsVectorLayer, form: Mapping[str, Entry]) -> None:
 
 
 def station_entry(layer: QgsVectorLayer) -> None:
+    """Gives a station layer its style and its entry form."""
     styles.stations_style(layer)
     _set_form(layer, STATION_FORM)
 
 
 def observation_entry(layer: QgsVectorLayer) -> None:
+    """Gives an observation layer its style and its entry form."""
     styles.observations_style(layer)
     _set_form(layer, OBSERVATION_FORM)
 
 
 def store_in_geopackage(source: str, style: styles.Style) -> str:
-    """As the layer's default style, so that the form comes with it into any project. Returns what went wrong."""
+    """Stores the style as the layer's default, so the form comes into any project. Returns what went wrong, or ''."""
     if not source.partition("|")[0].lower().endswith(".gpkg"):
         return ""
     layer = QgsVectorLayer(source, "", "ogr", QgsVectorLayer.LayerOptions(False))

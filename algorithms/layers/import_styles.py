@@ -8,6 +8,8 @@ from .styles import AMBER, BLUE, GREEN, GREY, RED, area, line, marker, set_label
 
 
 def observations(layer: QgsVectorLayer) -> None:
+    """Draws levelling, vectors, disabled rows and the other observations each in a colour of their own."""
+
     def of(*types: str) -> str:
         return f'"enabled" AND "type" IN ({", ".join(map(repr, types))})'
 
@@ -23,10 +25,12 @@ def observations(layer: QgsVectorLayer) -> None:
 
 
 def computed(layer: QgsVectorLayer) -> None:
+    """Draws the computed positions in grey, with their names."""
     set_symbol(layer, marker("circle", "white", 1.5, GREY))
     set_labels(layer, "name", "#556172")
 
 
 def parcels(layer: QgsVectorLayer) -> None:
+    """Draws the parcels in amber, with their names."""
     set_symbol(layer, area(AMBER, 0.12))
     set_labels(layer, "name", "#8a5500")

@@ -16,7 +16,7 @@ _RESULT_FIELDS = {"major", "redundancy", "residual", "statistic"}
 
 
 def preselect(parameter: Any) -> Any:
-    """The topmost layer that looks like this input. Only the dialog's default changes, never a script's."""
+    """Returns the parameter, opening in the dialog with the topmost layer that fits. A script's default stays."""
     application = QgsApplication.instance()
     if application is None or QThread.currentThread() != application.thread():
         return parameter  # a running model makes its algorithms on a thread that must not touch the project

@@ -31,6 +31,8 @@ BATCH = 2000
 
 @dataclass(frozen=True)
 class Contents:
+    """What is to be written to one layer."""
+
     fields: QgsFields
     kind: Any  # the geometry type
     crs: QgsCoordinateReferenceSystem

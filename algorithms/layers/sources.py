@@ -45,6 +45,8 @@ _CHOSEN = re.compile(r"useHeader=no|skipLines=[1-9]|type=regexp|encoding=(?!UTF-
 
 @dataclass(frozen=True)
 class Source:
+    """An input layer or table file, as it was read."""
+
     table: Table
     fields: QgsFields
     crs: QgsCoordinateReferenceSystem  # of the layer itself
@@ -59,9 +61,10 @@ def read_source(
     keep: bool = False,
     log: Log | None = None,
 ) -> Source | None:
-    """None for an optional parameter without a value. Points and lines are brought to `crs`; kept features are not.
+    """Returns the layer of a parameter, or None for an optional one without a value.
 
-    `overrides` maps a meaning to the field parameter that may choose its column.
+    Points and lines are brought to `crs`; features that are kept are not. `overrides` maps a meaning to the field
+    parameter that may choose its column.
     """
     if not run.given(name):
         return None
@@ -71,6 +74,7 @@ def read_source(
 
 
 def require_source(run: Run, name: str, *arguments: Any, **options: Any) -> Source:
+    """Returns what `read_source` does, but raises InputError where no layer was given."""
     found = read_source(run, name, *arguments, **options)
     if found is None:
         raise InputError(f"No layer was given for {name}. Choose one.")
@@ -78,12 +82,12 @@ def require_source(run: Run, name: str, *arguments: Any, **options: Any) -> Sour
 
 
 def read_features(run: Run, name: str, log: Log) -> Source:
-    """Any vector layer, for its features and attributes alone."""
+    """Returns any vector layer, for its features and attributes alone."""
     return _read(run, name, run.parameters[name], None, True, log, False)
 
 
 def read_sources(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = None) -> list[Source]:
-    """Of a parameter that takes several layers."""
+    """Returns the layers of a parameter that takes several."""
     values = run.parameters[name] if run.given(name) else []
     if isinstance(values, str) and not is_table_file(values):
         values = values.split(";")
@@ -282,7 +286,7 @@ def _as_written(source: Source, layer: QgsVectorLayer) -> Source:
 
 
 def matching(run: Run, name: str, source: Source) -> np.ndarray | None:
-    """The rows where an expression parameter is true. The source's features must have been kept."""
+    """Returns True for each row where an expression parameter holds, or None without one. It needs kept features."""
     if not run.given(name) or not run.text(name):
         return None
     expression = QgsExpression(run.text(name))

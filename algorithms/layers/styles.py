@@ -50,30 +50,34 @@ _STYLERS: deque[_Styler] = deque(maxlen=2000)
 
 
 def style_on_loading(context: Any, layer: str, style: Style | None, title: str) -> None:
+    """Has the layer styled and named when it arrives in the project, if it is going to."""
     if (style or title) and context.willLoadLayerOnCompletion(layer):
         _STYLERS.append(_Styler(style, title))
         context.layerToLoadOnCompletionDetails(layer).setPostProcessor(_STYLERS[-1])
 
 
 def marker(shape: str, fill: str, size: float, outline: str = INK) -> QgsSymbol:
+    """Returns a point symbol. Its size is in mm."""
     look = {"name": shape, "color": fill, "size": str(size), "outline_color": outline, "outline_width": "0.3"}
     return QgsMarkerSymbol.createSimple(look)
 
 
 def line(colour: str, width: float = 0.25, dashed: bool = False) -> QgsSymbol:
+    """Returns a line symbol. Its width is in mm."""
     return QgsLineSymbol.createSimple(
         {"color": colour, "width": str(width), "line_style": "dash" if dashed else "solid"}
     )
 
 
 def area(colour: str, opacity: float = 0.18, width: float = 0.35) -> QgsSymbol:
+    """Returns a clear fill with an outline of the same colour."""
     fill = QColor(colour)
     rgba = f"{fill.red()},{fill.green()},{fill.blue()},{round(255 * opacity)}"
     return QgsFillSymbol.createSimple({"color": rgba, "outline_color": colour, "outline_width": str(width)})
 
 
 def tint(colour: str, strength: float) -> QgsSymbol:
-    """Pale and nearly opaque, for an area that lies over its input, whose colour would muddy a clear one."""
+    """Returns a pale, nearly opaque fill, for an area over its input, whose colour would show in a clear one."""
     symbol = area(colour)
     pale = (round(255 - strength * (255 - part)) for part in QColor(colour).getRgb()[:3])
     symbol.setColor(QColor(*pale, 240))
@@ -81,11 +85,12 @@ def tint(colour: str, strength: float) -> QgsSymbol:
 
 
 def set_symbol(layer: QgsVectorLayer, symbol: QgsSymbol) -> None:
+    """Draws all features with one symbol."""
     layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
 
 def set_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, QgsSymbol]]) -> None:
-    """Of (label, expression, symbol); the expression may be ELSE. Earlier rules are drawn on top."""
+    """Draws by rules of (label, expression, symbol); the expression may be ELSE. Earlier rules are drawn on top."""
     root = QgsRuleBasedRenderer.Rule(None)
     for index, (label, expression, symbol) in enumerate(rules):
         for part in symbol.symbolLayers():
@@ -95,14 +100,16 @@ def set_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, QgsSymbol]]
 
 
 def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression: bool = False) -> None:
-    """A point's name has one place, so that a station in several layers is named once. Figures go where they fit."""
+    """Labels the features. A name has one place, so that a station in several layers is named once."""
     halo, look, settings = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
     halo.setEnabled(True)
     halo.setSize(0.8)
     look.setBuffer(halo)
     look.setSize(9)
     look.setColor(QColor(colour))
-    settings.fieldName, settings.isExpression, settings.dist = field, expression, 1.8
+    settings.fieldName = field
+    settings.isExpression = expression
+    settings.dist = 1.8
     settings.priority = 8 if expression else 5 if colour == INK else 3
     if not expression and layer.geometryType() == POINT_LAYER:
         settings.placement = QgsPalLayerSettings.Placement.OverPoint
@@ -114,13 +121,13 @@ def set_labels(layer: QgsVectorLayer, field: str, colour: str = INK, expression:
 
 
 def stations_style(layer: QgsVectorLayer) -> None:
-    """For any layer with the fields name and role."""
+    """Draws any layer with the fields name and role by its roles."""
     set_rules(layer, _role_rules())
     set_labels(layer, "name")
 
 
 def points_style(layer: QgsVectorLayer) -> None:
-    """For adjusted points. A station without a position has no place on the map, but one without a height has."""
+    """Draws adjusted points by role, but doubtful ones in red, and those without a determined height in amber."""
     warnings = [
         ("Doubtful", "\"adj_status\" = 'doubtful'", marker("circle", RED, 2.4)),
         ("Height not determined", "\"adj_status\" = 'undetermined'", marker("circle", AMBER, 2.4)),
@@ -139,14 +146,17 @@ def _role_rules() -> list[tuple[str, str, QgsSymbol]]:
 
 
 def observations_style(layer: QgsVectorLayer) -> None:
+    """Draws observations as grey lines."""
     set_symbol(layer, line(GREY))
 
 
 def ellipses_style(layer: QgsVectorLayer) -> None:
+    """Draws error ellipses in blue."""
     set_symbol(layer, area(BLUE))
 
 
 def relative_style(layer: QgsVectorLayer) -> None:
+    """Draws relative ellipses in violet."""
     set_symbol(layer, area(VIOLET, 0.08, 0.2))
 
 
@@ -160,10 +170,12 @@ def _use_rules() -> list[tuple[str, str, QgsSymbol]]:
 
 
 def planned_style(layer: QgsVectorLayer) -> None:
+    """Draws planned observations in grey, or in amber where nothing checks them."""
     set_rules(layer, _use_rules())
 
 
 def residuals_style(layer: QgsVectorLayer) -> None:
+    """Draws outliers in red, dashed if they were rejected, and unchecked observations in amber."""
     set_rules(
         layer,
         [

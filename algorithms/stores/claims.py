@@ -11,6 +11,8 @@ from .places import Place, place_of, sink_place, text_of
 
 @dataclass(frozen=True)
 class Claim:
+    """A place that a run reads or writes, and its name in messages."""
+
     place: Place
     what: str  # for the message, as in "the input STATIONS"
     writes: bool

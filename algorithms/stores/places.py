@@ -30,6 +30,8 @@ _LOOPBACK = ("", "localhost", "127.0.0.1", "::1")
 
 @dataclass(frozen=True)
 class Place:
+    """A file, or a table in a file or a database."""
+
     store: str  # a file, or a database on a server
     table: str = ""  # empty for the whole file
     on_server: bool = False

@@ -48,6 +48,8 @@ class _Table(NamedTuple):
 
 
 class StagedPostgis:
+    """The new tables of one database, until they replace the old ones."""
+
     def __init__(self, uri: str) -> None:
         self._uri = uri
         self._tables: list[_Table] = []

@@ -24,6 +24,8 @@ _SIDE_FILES = {
 
 
 class StagedLayerFile(StagedFile):
+    """The new file of a layer, until it replaces the old one and its side files."""
+
     def outdated(self) -> list[str]:
         """Returns the side files of the old layer."""
         stem, suffix = self.target.stem, self.target.suffix.lower()

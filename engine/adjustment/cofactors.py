@@ -1,4 +1,8 @@
-"""Answers about the covariance of the unknowns, from the factor. The dense inverse is never formed."""
+"""The cofactor matrix of the unknowns, Qx, from the factor of the normal matrix. The dense inverse is never formed.
+
+The weights are 1 / σ², so Qx is the a priori covariance matrix, in square metres and radians. A linear function f of
+the unknowns has the variance f Qx f'.
+"""
 
 from __future__ import annotations
 
@@ -20,26 +24,28 @@ _WIDE = 400  # a function of more unknowns is solved for, since its pairs would 
 
 @dataclass(frozen=True)
 class Cofactors:
-    """Q = N⁻¹ + left · right', a priori. The second term holds the held observations and the datum."""
+    """Qx = N⁻¹ + left · right'. The second term is that of the constrained observations and the datum."""
 
     normal: csr_matrix
     factor: Factor
     left: np.ndarray
     right: np.ndarray
-    node: np.ndarray
-    position: np.ndarray
+    node: np.ndarray  # the station of each unknown, and
+    position: np.ndarray  # that of each station, for ordering a wider pattern
     cache: dict[str, SelectedInverse] = field(default_factory=dict)
 
     def selected(self, log: Log | None = None) -> SelectedInverse:
+        """Returns the entries of N⁻¹ on the pattern of the factor. They are computed once."""
         if not self.cache:
             self.cache["inverse"] = selected_inverse(self.factor, (log or Log()).tick)
         return self.cache["inverse"]
 
     def times(self, vectors: np.ndarray, log: Log | None = None) -> np.ndarray:
+        """Returns Qx times a vector, or times the columns of a matrix."""
         return self.factor.solve(vectors, (log or Log()).tick) + product(self.left, product(self.right.T, vectors))
 
     def entries(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        """For unknowns of one station or of one observation. An index of -1 gives zero."""
+        """Returns Qx[i, j], for unknowns of one station or of one observation. An index of -1 gives zero."""
         result = np.zeros(i.shape)
         real = (i >= 0) & (j >= 0)
         i, j = i[real], j[real]
@@ -50,11 +56,11 @@ class Cofactors:
         return result
 
     def of_observed(self, functions: csr_matrix, log: Log | None = None) -> np.ndarray:
-        """The variance of each row, whose unknowns must be those of one observation or one correlated block."""
+        """Returns the variance of each row, whose unknowns must be those of one observation or one correlated block."""
         return row_sums(functions, functions.data * self.with_own_unknowns(functions, log))
 
     def with_own_unknowns(self, functions: csr_matrix, log: Log | None = None) -> np.ndarray:
-        """The covariance of each such row with each unknown in it, laid out like `functions.data`."""
+        """Returns f Qx for each such row f, at the unknowns that it has, laid out like `functions.data`."""
         log, inverse = log or Log(), self.selected()
         result = np.zeros(functions.nnz)
         widths = np.diff(functions.indptr)
@@ -76,7 +82,7 @@ class Cofactors:
         return result
 
     def of_any(self, functions: csr_matrix, log: Log | None = None) -> np.ndarray:
-        """The variance of each row, whatever unknowns it joins."""
+        """Returns the variance of each row, whatever unknowns it joins."""
         log = log or Log()
         result = np.zeros(functions.shape[0])
         solved = np.diff(functions.indptr) > _WIDE
@@ -108,9 +114,10 @@ class Cofactors:
 
 
 def pattern_of(matrix: csr_matrix) -> csr_matrix:
+    """Returns a matrix that is True wherever this one stores an entry, even a zero."""
     return csr_matrix((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def row_sums(matrix: csr_matrix, data: np.ndarray) -> np.ndarray:
-    """Of other numbers on this matrix's pattern."""
+    """Returns the sum of each row of the matrix that has this pattern, and these numbers in it."""
     return csr_matrix((data, matrix.indices, matrix.indptr), matrix.shape) @ np.ones(matrix.shape[1])

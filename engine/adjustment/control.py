@@ -18,9 +18,9 @@ _AXES = ("east", "north", "height")
 
 
 def prepare(network: Network, free: bool, log: Log, refuse: bool = True) -> Network:
-    """The network to adjust. It is safe to repeat on its own result.
+    """Returns the network to adjust: in face 1, with its roles settled, and with weighted control as observations.
 
-    Without `refuse`, parts that no control holds raise no error, and stay loose.
+    It is safe to repeat on its own result. Without `refuse`, parts that no control holds raise no error.
     """
     o = network.observations
     if not o.enabled.any():
@@ -30,19 +30,25 @@ def prepare(network: Network, free: bool, log: Log, refuse: bool = True) -> Netw
     idle = np.flatnonzero(~(reached | network.stations.undetermined).any(axis=1) & (network.stations.row >= 0))
     if idle.size:
         log.warn(f"In no enabled observation, and so left as they are: {listing(network.names(idle))}.")
-    held = np.flatnonzero(sighted_for_height(network) & (network.stations.role != Role.FIXED))
-    if held.size:
+    kept = np.flatnonzero(sighted_for_height(network) & (network.stations.role != Role.FIXED))
+    if kept.size:
         log.warn(
-            f"Only zenith angles reach {listing(network.names(held))}: their given positions are taken as exact, and "
+            f"Only zenith angles reach {listing(network.names(kept))}: their given positions are taken as exact, and "
             "an error in those goes into their heights."
         )
     if free and (o.enabled & _observed_coordinates(network) & ~control_rows(network)).any():
         log.warn("Observed coordinates still hold the network. Disable them to make it wholly free.")
-    role, plan = _settle_roles(network, 0, reached[:, 0], free, refuse, log)
-    role_h, height = _settle_roles(network, 2, reached[:, 2], free, refuse, log)
-    network = replace(network, implied_datum=(plan or network.implied_datum[0], height or network.implied_datum[1]))
+    role, implied_in_position = _settle_roles(network, 0, reached[:, 0], free, refuse, log)
+    role_h, implied_in_height = _settle_roles(network, 2, reached[:, 2], free, refuse, log)
+    implied = implied_in_position or network.implied_datum[0], implied_in_height or network.implied_datum[1]
+    network = replace(network, implied_datum=implied)
     frame = network.frame
-    if plan and frame.grid and not frame.geographic and np.isnan(network.stations.xyz[reached[:, 0], 0]).all():
+    if (
+        implied_in_position
+        and frame.grid
+        and not frame.geographic
+        and np.isnan(network.stations.xyz[reached[:, 0], 0]).all()
+    ):
         log.warn(f"A local origin has no place in {frame.name}, so nothing is reduced to that grid.")
         network = replace(network, frame=replace(frame, grid=""))
     return _with_weighted_control(network.with_stations(role=role, role_h=role_h), reached)
@@ -101,7 +107,7 @@ def _settle_roles(
 
 
 def detached(network: Network, stations: np.ndarray, what: str) -> UndeterminedError:
-    """The error for stations that nothing ties to the rest, in "plan" or in "height"."""
+    """Returns the error for stations that nothing ties to the rest, in "position" or in "height"."""
     names = network.names(stations)
     return UndeterminedError(
         f"A detached island: nothing ties {listing(names)} to the rest of the network or to control in {what}. "
@@ -112,7 +118,7 @@ def detached(network: Network, stations: np.ndarray, what: str) -> UndeterminedE
 
 
 def control_rows(network: Network) -> np.ndarray:
-    """The observations that stand for weighted stations."""
+    """Returns True for each observation that stands for a coordinate of a weighted station."""
     o = network.observations
     if CONTROL_GROUP not in network.groups:
         return np.zeros(len(o), bool)

@@ -1,4 +1,9 @@
-"""The observation equations of a whole network: computed values and the sparse design matrix."""
+"""The observation equations of a whole network: computed values and the sparse design matrix.
+
+    computed = (g(target + ht − station − hi) + reduction) · (1 + scale) + constant + swing − orientation
+
+g is the equation of the type, in `network.kinds`. The reduction is what the curved Earth and the grid add to it.
+"""
 
 from __future__ import annotations
 
@@ -25,13 +30,14 @@ class Batch:
     kind: Kind
     rows: np.ndarray
     ends: tuple[np.ndarray, ...]  # at, then to and back where the type has them
-    rise: np.ndarray | None  # target height less instrument height
+    rise: np.ndarray | None  # target height minus instrument height
     set: np.ndarray | None
     group: np.ndarray | None  # only where some row shares an extra unknown
-    shares: np.ndarray | None  # (rows, 3)
+    shares: np.ndarray | None  # (rows, 3): whether the row has its group's scale, constant and swing
 
     @property
     def axes(self) -> tuple[int, ...]:
+        """Returns the coordinates that the rows have derivatives by: 0 east, 1 north, 2 height."""
         # A local east component turns with the convergence, so it has a share of grid north.
         return HORIZONTAL if len(self.kind.axes) == 1 and self.kind.axes != HEIGHT else self.kind.axes
 
@@ -48,6 +54,7 @@ class Equations:
     log: Log  # for cancelling between batches
 
     def spans(self) -> Iterator[tuple[Batch, slice]]:
+        """Yields each batch with its place among all rows."""
         start = 0
         for batch in self.batches:
             self.log.tick()
@@ -55,6 +62,7 @@ class Equations:
             start += batch.rows.size
 
     def residuals(self, computed: np.ndarray) -> np.ndarray:
+        """Returns computed minus observed, in metres or radians. Angles lie within half a circle."""
         difference = computed - self.observed
         return np.where(self.angular, wrap(difference), difference)
 
@@ -68,6 +76,7 @@ class Curvature:
 
 
 def make_equations(network: Network, rows: np.ndarray, log: Log | None = None) -> Equations:
+    """Returns the equations of these rows, sorted by type."""
     o = network.observations
     rows = rows[np.argsort(o.kind[rows], kind="stable")]
     bits = shared_extras(network)
@@ -76,22 +85,24 @@ def make_equations(network: Network, rows: np.ndarray, log: Log | None = None) -
         for start in range(0, of_kind.size, _BATCH):
             some = of_kind[start : start + _BATCH]
             kind = KINDS[o.kind[some[0]]]
-            rise, shared = o.ht[some] - o.hi[some], bits[some].any()
+            rise = o.ht[some] - o.hi[some]
+            shared = bits[some].any()
             batches.append(
                 Batch(
-                    kind,
-                    some,
-                    (o.at[some], o.to[some], o.back[some])[: kind.ends],
-                    rise if kind.raised and rise.any() else None,
-                    o.set[some] if kind.oriented else None,
-                    o.group[some] if shared else None,
-                    bits[some, None] & np.array(EXTRAS, np.int8) > 0 if shared else None,
+                    kind=kind,
+                    rows=some,
+                    ends=(o.at[some], o.to[some], o.back[some])[: kind.ends],
+                    rise=rise if kind.raised and rise.any() else None,
+                    set=o.set[some] if kind.oriented else None,
+                    group=o.group[some] if shared else None,
+                    shares=bits[some, None] & np.array(EXTRAS, np.int8) > 0 if shared else None,
                 )
             )
     return Equations(network, rows, tuple(batches), o.value[rows], o.angular[rows], log or Log())
 
 
 def curvature_of(equations: Equations, earth: Earth | None, xyz: np.ndarray) -> Curvature | None:
+    """Returns the reductions of these equations at the coordinates `xyz`, or None on a plane."""
     if earth is None:
         return None
     o, xyz = equations.network.observations, np.nan_to_num(xyz)
@@ -107,7 +118,7 @@ def curvature_of(equations: Equations, earth: Earth | None, xyz: np.ndarray) -> 
 
 
 def geocentric_axes(equations: Equations, reduction: Reduction) -> Curvature | None:
-    """A flat Earth whose geocentric axes are those at the first placed station. None without geocentric rows.
+    """Returns a flat Earth with the geocentric axes of the first placed station, or None without geocentric rows.
 
     It serves where most positions are still unknown. Over a distance D it is good to D² / 2R.
     """
@@ -123,7 +134,7 @@ def geocentric_axes(equations: Equations, reduction: Reduction) -> Curvature | N
 
 
 def compute(equations: Equations, state: State, curvature: Curvature | None) -> np.ndarray:
-    """What each observation would read."""
+    """Returns what each observation would read, in metres or radians."""
     values = [value for value, _ in _evaluate(equations, state, curvature, None, True)]
     return np.concatenate([np.zeros(0), *values])
 
@@ -131,7 +142,10 @@ def compute(equations: Equations, state: State, curvature: Curvature | None) -> 
 def linearise(
     equations: Equations, unknowns: Unknowns, state: State, curvature: Curvature | None, raised: bool = True
 ) -> tuple[np.ndarray, csr_matrix]:
-    """The computed values and their derivatives. The matrix keeps its zeros, so its pattern never changes."""
+    """Returns the computed values and the design matrix, which keeps its zeros so that its pattern never changes.
+
+    Without `raised`, the matrix ignores instrument and target heights.
+    """
     values, data, indices, counts = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, np.int32)], [np.zeros(1, np.int64)]
     for value, terms in _evaluate(equations, state, curvature, unknowns, raised):
         columns, partials = (np.column_stack(part) for part in zip(*terms))
@@ -202,7 +216,7 @@ def _geometry(batch: Batch, xyz: np.ndarray, earth: Earth | None, raised: bool) 
 
 
 def initial_state(equations: Equations, xyz: np.ndarray) -> State:
-    """Orientations and swings that suit these coordinates."""
+    """Returns these coordinates with the orientations and swings that suit them."""
     network = equations.network
     o = network.observations
     state = plain_state(network, xyz)
@@ -221,5 +235,6 @@ def _circular_medians(angles: np.ndarray, group: np.ndarray, count: int) -> np.n
     about = wrap(angles - mean[group])
     size = np.bincount(group, minlength=count)
     middle = (np.cumsum(size) - (size + 1) // 2)[size > 0]
+    # An angle spans less than 8, so this key sorts by group and then by angle.
     mean[size > 0] += about[np.argsort(group * 8.0 + about, kind="stable")[middle]]
     return mean

@@ -11,6 +11,8 @@ from ..parameters import adjustment as declared
 
 
 class Blunders(IntEnum):
+    """What becomes of observations that fail their test."""
+
     FLAG = 0
     REMOVE = 1
     ROBUST = 2
@@ -25,6 +27,8 @@ class Undetermined(IntEnum):
 
 @dataclass(frozen=True)
 class Settings:
+    """The instrument, the reduction, the datum and the tests of an adjustment. Metres and radians."""
+
     instrument: Instrument = Instrument()
     reduction: Reduction = Reduction()
     free: bool = False  # fixed and weighted stations become datum stations

@@ -29,82 +29,94 @@ class Solution:
     state: State
     reference: np.ndarray  # (stations, 3): the datum stations' shifts are counted from here
     sd: np.ndarray  # of every observation, as weighted
-    residual: np.ndarray  # adjusted less observed, also of unused rows; NaN in a design
-    reduction: np.ndarray  # grid less ground
+    residual: np.ndarray  # adjusted minus observed, also of unused rows; NaN in a design
+    reduction: np.ndarray  # grid minus ground
     rows: np.ndarray  # the observation in each row of `design` and `weighting`
     design: csr_matrix
     weighting: Weighting
-    covariance: Cofactors
-    pvv: float  # NaN in a design
+    covariance: Cofactors  # the cofactor matrix of the unknowns
+    pvv: float  # v'Pv; NaN in a design
     dof: int
-    defect: int
+    defect: int  # of the datum
     iterations: int
     earth: Earth | None = None  # None on a plane
 
     @cached_property
     def xyz(self) -> np.ndarray:
-        """(stations, 3): adjusted where the observations reach, as given elsewhere, and NaN where undetermined.
+        """Returns (stations, 3) metres east, north and up: adjusted, or as given where nothing reaches.
 
-        To adjust again from here, take `state.xyz`, which also holds the coordinates that rest on stand-ins.
+        NaN where undetermined. To adjust again from here, take `state.xyz`, which also has those that rest on stand-ins.
         """
         undetermined = self.network.stations.undetermined
         return np.where(undetermined, np.nan, self.state.xyz) if undetermined.any() else self.state.xyz
 
     @property
     def determined(self) -> np.ndarray:
-        """(stations, 3): True for the coordinates that take part and have a result, fixed ones included."""
+        """Returns (stations, 3): True for the coordinates that take part and have a result, fixed ones included."""
         return self.unknowns.involved & ~self.network.stations.undetermined
 
     @property
     def adjusted(self) -> np.ndarray:
-        """(stations, 3): True for the determined coordinates that are unknowns."""
+        """Returns (stations, 3): True for the determined coordinates that are unknowns."""
         return (self.unknowns.coordinate >= 0) & ~self.network.stations.undetermined
 
     @property
     def misfit(self) -> np.ndarray:
-        """The residuals in the order of `rows`. A held row's is rounding, and counts as zero."""
+        """Returns the residuals in the order of `rows`, in metres or radians. A held row's counts as zero."""
         return np.where(self.network.observations.held[self.rows], 0.0, self.residual[self.rows])
 
     @property
     def is_design(self) -> bool:
+        """Returns whether it is a pre-analysis, which has no observed values."""
         return math.isnan(self.pvv)
 
     @property
     def sigma0(self) -> float:
-        """A posteriori over a priori. NaN without redundancy or values."""
+        """Returns sqrt(v'Pv / dof), or NaN without redundancy or values.
+
+        That is the a posteriori standard deviation of unit weight, divided by the a priori one.
+        """
         return math.sqrt(self.pvv / self.dof) if self.dof else math.nan
 
     @property
     def a_posteriori(self) -> bool:
+        """Returns whether the precision is scaled by sigma0: where that is asked for, and there is a sigma0."""
         return not self.settings.a_priori and not math.isnan(self.sigma0)
 
     @property
     def variance_factor(self) -> float:
+        """Returns the factor from a priori covariances to those that are reported: sigma0² or 1."""
         return self.sigma0**2 if self.a_posteriori else 1.0
 
     def point_covariances(self) -> np.ndarray:
-        """(stations, 3, 3): zero for a fixed coordinate, NaN for one that no observation determines."""
+        """Returns (stations, 3, 3) a priori, in m²: zero for a fixed coordinate, NaN for one that is not determined."""
         index = self.unknowns.coordinate
         blocks = self.covariance.entries(*np.broadcast_arrays(index[:, :, None], index[:, None, :]))
         reached = self.determined & ((index >= 0) | (self.network.stations.roles == Role.FIXED))
         return np.where(reached[:, :, None] & reached[:, None, :], blocks, np.nan)
 
     def line_covariances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """(lines, 2, 2) of the plan difference between stations that share an observation in plan."""
+        """Returns (lines, 2, 2) a priori, in m², of the difference in position: Qaa + Qbb − Qab − Qba.
+
+        The stations a and b of each line must share a horizontal observation.
+        """
         first, second = self.unknowns.coordinate[a, :2], self.unknowns.coordinate[b, :2]
         cross = self.covariance.entries(*np.broadcast_arrays(first[:, :, None], second[:, None, :]))
         points = self.point_covariances()[:, :2, :2]
         return points[a] + points[b] - cross - cross.transpose(0, 2, 1)
 
     def variances(self, gradients: csr_matrix, log: Log | None = None) -> np.ndarray:
-        """Of linear functions of the coordinates, one a row, with the derivatives in column 3·station + axis."""
+        """Returns the a priori variances of linear functions of the coordinates.
+
+        Each row of `gradients` is one function, with its derivatives in the columns 3 · station + axis.
+        """
         index = self.unknowns.coordinate.ravel()
         columns = np.flatnonzero(index >= 0)
         choose = from_entries(np.ones(columns.size), columns, index[columns], (index.size, self.unknowns.count))
         return self.covariance.of_any(csr_matrix(gradients) @ choose, log)
 
     def joint_covariance(self, stations: np.ndarray, axes: np.ndarray) -> np.ndarray:
-        """The dense covariance of the coordinates (stations[k], axes[k])."""
+        """Returns the dense a priori covariance matrix of the coordinates (stations[k], axes[k]), in m²."""
         index = self.unknowns.coordinate[stations, axes]
         real = np.flatnonzero(index >= 0)
         joint = np.zeros((index.size, index.size))

@@ -42,10 +42,12 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, Value
 
 
 def save_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
+    """Writes the solution file, whole or not at all."""
     write_atomically(path, solution_bytes(solution))
 
 
 def solution_bytes(solution: Solution) -> bytes:
+    """Returns the content of the solution file."""
     network = solution.network
     parts: dict[str, Any] = {
         "stations": network.stations,
@@ -80,6 +82,7 @@ def solution_bytes(solution: Solution) -> bytes:
 
 
 def load_solution(path: str | os.PathLike[str], log: Log) -> Solution:
+    """Returns the solution in a file of this or an earlier version. Raises InputError for a newer or damaged one."""
     name = Path(path).name
     if not Path(path).is_file():
         raise InputError(f"The solution file '{path}' does not exist. Choose the SOLUTION output of an adjustment.")

@@ -16,7 +16,7 @@ _ALLOWED = np.array([kind.length * (Extra.SCALE | Extra.CONSTANT) + kind.swings 
 
 @dataclass(frozen=True)
 class State:
-    """observed = computed × (1 + scale) + constant + swing − orientation"""
+    """The values of all unknowns, in metres and radians. `equations` says how they enter."""
 
     xyz: np.ndarray  # (stations, 3)
     orientation: np.ndarray  # (sets,)
@@ -35,13 +35,15 @@ class Unknowns:
 
     @property
     def count(self) -> int:
+        """Returns the number of unknowns."""
         return self.node.size
 
     def moves(self, step: np.ndarray) -> np.ndarray:
-        """(stations, 3): the part of a vector of unknowns that moves stations."""
+        """Returns (stations, 3): the shifts of the stations in a vector of unknowns, and 0 for other coordinates."""
         return np.append(step, 0.0)[self.coordinate]
 
     def advance(self, state: State, step: np.ndarray) -> State:
+        """Returns the state with a vector of corrections added."""
         padded = np.append(step, 0.0)
         return State(
             state.xyz + padded[self.coordinate],
@@ -50,31 +52,33 @@ class Unknowns:
         )
 
     def same_as(self, other: Unknowns) -> bool:
+        """Returns whether both have the same unknowns in the same order."""
         parts = ("coordinate", "orientation", "extra")
         return all(np.array_equal(getattr(self, part), getattr(other, part)) for part in parts)
 
 
 def plain_state(network: Network, xyz: np.ndarray) -> State:
-    """With every orientation and extra unknown at zero."""
+    """Returns these coordinates, with every orientation and extra unknown at zero."""
     o = network.observations
     return State(xyz, np.zeros(o.set.max(initial=-1) + 1), np.zeros((len(network.groups), len(EXTRAS))))
 
 
 def extra_names() -> list[str]:
-    """The text of the field `unknowns`, for each combination of Extra bits."""
+    """Returns the text of the field `unknowns`, for each combination of Extra bits."""
     return [" ".join(str(extra.name).lower() for extra in EXTRAS if bits & extra) for bits in range(sum(EXTRAS) + 1)]
 
 
 def shared_extras(network: Network) -> np.ndarray:
-    """The Extra bits of each observation that its type can have."""
+    """Returns the Extra bits of each observation that its type can have."""
     return network.observations.extras & _ALLOWED[network.observations.kind].astype(np.int8)
 
 
 def find_unknowns(network: Network) -> Unknowns:
+    """Returns the unknowns of the enabled observations: coordinates, then orientations, then the groups' extras."""
     stations, o = network.stations, network.observations
     reached = involved(network)
-    loose = reached & (stations.roles != Role.FIXED)
-    loose[sighted_for_height(network), :2] = False
+    adjusted = reached & (stations.roles != Role.FIXED)
+    adjusted[sighted_for_height(network), :2] = False
     oriented = o.enabled & (o.set >= 0)
     station_of_set = np.full(o.set.max(initial=-1) + 1, -1)
     station_of_set[o.set[oriented]] = o.at[oriented]
@@ -84,8 +88,8 @@ def find_unknowns(network: Network) -> Unknowns:
         shared[o.group[o.enabled & (bits & int(extra) > 0)], column] = True
 
     indices, count = [], 0
-    for mask in (loose, station_of_set >= 0, shared):
+    for mask in (adjusted, station_of_set >= 0, shared):
         indices.append(np.where(mask, count + np.cumsum(mask).reshape(mask.shape) - 1, -1).astype(np.int32))
         count += int(mask.sum())
-    nodes = [np.nonzero(loose)[0], station_of_set[station_of_set >= 0], len(stations) + np.nonzero(shared)[0]]
+    nodes = [np.nonzero(adjusted)[0], station_of_set[station_of_set >= 0], len(stations) + np.nonzero(shared)[0]]
     return Unknowns(indices[0], indices[1], indices[2], reached, np.concatenate(nodes))

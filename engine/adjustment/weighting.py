@@ -1,4 +1,4 @@
-"""Observations scaled to unit variance and freed of their correlations."""
+"""The weight matrix P, and whitening: observations scaled to unit variance and freed of their correlations."""
 
 from __future__ import annotations
 
@@ -18,37 +18,41 @@ _LARGE_BLOCK = 32  # rows: from here SciPy's LAPACK, block by block, beats a Num
 
 @dataclass(frozen=True)
 class Weighting:
-    """The weight matrix is (D S⁻¹)' (D S⁻¹), with S the sds and D the inverse Cholesky factor of the correlations."""
+    """P = (D S⁻¹)' (D S⁻¹). S has the standard deviations, and D the correlations' inverse Cholesky factor."""
 
     sd: np.ndarray
     decorrelation: csr_matrix | None
     block: np.ndarray | None  # a label shared by rows that are correlated
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
+        """Returns D S⁻¹ times a vector of metres and radians, which has no unit."""
         scaled = values / self.sd
         return scaled if self.decorrelation is None else self.decorrelation @ scaled
 
     def whiten_rows(self, matrix: csr_matrix) -> csr_matrix:
+        """Returns D S⁻¹ times a matrix."""
         scaled = scale_rows(matrix, 1 / self.sd)
         return scaled if self.decorrelation is None else self.decorrelation @ scaled
 
     def weigh(self, values: np.ndarray) -> np.ndarray:
-        """The weight matrix times a vector."""
+        """Returns P times a vector."""
         white = self.whiten(values)
         return (white if self.decorrelation is None else self.decorrelation.T @ white) / self.sd
 
     def matrix(self) -> csr_matrix:
+        """Returns P, as a sparse matrix."""
         root = self.whiten_rows(diags(np.ones(self.sd.size), format="csr"))
         return (root.T @ root).tocsr()
 
 
 def scale_rows(matrix: csr_matrix, factor: np.ndarray) -> csr_matrix:
+    """Returns the matrix with each row multiplied by its factor. Stored zeros stay."""
     data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
     return csr_matrix((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def make_weighting(network: Network, rows: np.ndarray, sd: np.ndarray) -> Weighting:
-    """For these rows, whose sds are `sd`. A row that is left out takes its correlations with it."""
+    """Returns the weighting of these rows, given their standard deviations. Other rows' correlations do not count."""
     o, pairs = network.observations, network.correlations
     if not pairs.rho.size:
         return Weighting(sd, None, None)
@@ -74,8 +78,8 @@ def make_weighting(network: Network, rows: np.ndarray, sd: np.ndarray) -> Weight
         if impossible.any():
             bad = rows[members[np.argmax(impossible)]]
             raise InputError(
-                f"The correlations among the observations {listing(list(o.label[bad]))} cannot all hold at once (their "
-                "matrix is not positive definite). Check their signs and sizes.",
+                "These observations have correlations that cannot all hold at once (their matrix is not positive "
+                f"definite): {listing([network.describe(i) for i in bad[:50]], 4, '; ')}. Check their signs and sizes.",
                 rows=o.row[bad],
             )
         i, j = np.tril_indices(size)

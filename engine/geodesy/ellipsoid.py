@@ -15,57 +15,95 @@ _STEP = 50.0  # metres, for differencing the projection
 
 
 @dataclass(frozen=True)
-class Ground:
-    """One row a station."""
+class Ellipsoid:
+    """An ellipsoid of revolution. Latitudes φ and longitudes λ are radians."""
 
-    foot: np.ndarray  # (n, 3) geocentric, on the ellipsoid
+    semi_major_axis: float  # a, in metres
+    eccentricity_squared: float  # e² = 1 − b² / a²
+
+    def prime_vertical_radius(self, latitude: np.ndarray) -> np.ndarray:
+        """Returns the radius of curvature towards east in metres, N = a / sqrt(1 − e² sin²φ)."""
+        return self.semi_major_axis / np.sqrt(1 - self.eccentricity_squared * np.sin(latitude) ** 2)
+
+    def meridian_radius(self, latitude: np.ndarray) -> np.ndarray:
+        """Returns the radius of curvature towards north in metres, M = N³ (1 − e²) / a²."""
+        return self.prime_vertical_radius(latitude) ** 3 * (1 - self.eccentricity_squared) / self.semi_major_axis**2
+
+    def geocentric(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+        """Returns (..., 3) metres of points on the surface: N (cos φ cos λ, cos φ sin λ, (1 − e²) sin φ)."""
+        radius = self.prime_vertical_radius(latitude)
+        from_axis = radius * np.cos(latitude)
+        z = radius * (1 - self.eccentricity_squared) * np.sin(latitude)
+        return np.stack([from_axis * np.cos(longitude), from_axis * np.sin(longitude), z], axis=-1)
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The ellipsoid and the grid at each station. Metres and radians."""
+
+    foot: np.ndarray  # (n, 3) geocentric: the foot of the normal on the ellipsoid
     horizon: np.ndarray  # (n, 3, 3) geocentric to east, north, up
-    radii: np.ndarray  # (n, 2) of curvature, towards east and north
+    radii: np.ndarray  # (n, 2) of curvature: in the prime vertical, and in the meridian
     stretch: np.ndarray  # (n, 2, 2) grid steps to steps on the ellipsoid, along the grid's own axes
-    convergence: np.ndarray  # true azimuth less grid bearing
+    convergence: np.ndarray  # true azimuth minus grid bearing
 
     @property
     def scale(self) -> np.ndarray:
-        """The point scale factor; where it depends on direction, its geometric mean."""
+        """Returns the point scale factor; where it depends on direction, its geometric mean."""
         s = self.stretch
         return 1 / np.sqrt(s[:, 0, 0] * s[:, 1, 1] - s[:, 0, 1] * s[:, 1, 0])
 
 
-def ground_at(frame: Frame, plan: np.ndarray, names: np.ndarray | None = None) -> Ground:
-    """For (n, 2) engine coordinates, none of them NaN, in a frame that has a grid. An error gives their `names`."""
+def ground_at(frame: Frame, positions: np.ndarray, names: np.ndarray | None = None) -> Ground:
+    """Returns the ellipsoid and the grid at (n, 2) positions in metres east and north, none of them NaN.
+
+    The frame must have a grid. The error for positions outside it gives their `names`.
+
+    J, the derivative of the steps east and north on the ellipsoid by those on the grid, is taken by central
+    differences, so any projection will do. Its polar decomposition J = R(γ) S gives the convergence γ and the symmetric
+    stretch S, which is 1 / scale factor where the projection is conformal.
+    """
     facts = crs_facts(frame.grid)
-    a, squared = facts.semi_major, 1 - (facts.semi_minor / facts.semi_major) ** 2
+    ellipsoid = Ellipsoid(facts.semi_major, 1 - (facts.semi_minor / facts.semi_major) ** 2)
     steps = np.array([[0, 0], [_STEP, 0], [-_STEP, 0], [0, _STEP], [0, -_STEP]])
-    lon, lat = lonlat_of(frame, (plan + steps[:, None]).reshape(-1, 2)).T.reshape(2, 5, -1)
-    if np.isnan(lat).any():
-        outside = [] if names is None else list(names[np.isnan(lat).any(axis=0)])
-        which = f": {listing(outside)}" if outside else ""
+    longitude, latitude = lonlat_of(frame, (positions + steps[:, None]).reshape(-1, 2)).T.reshape(2, len(steps), -1)
+    _refuse_outside(frame, np.isnan(latitude).any(axis=0), names)
+    foot, east, west, north, south = ellipsoid.geocentric(longitude, latitude)
+    horizon = horizon_rotation(longitude[0], latitude[0])
+    jacobian = horizon[:, :2] @ np.stack([east - west, north - south], axis=-1) / (2 * _STEP)
+    convergence = np.arctan2(jacobian[:, 0, 1] - jacobian[:, 1, 0], jacobian[:, 0, 0] + jacobian[:, 1, 1])
+    return Ground(
+        foot=foot,
+        horizon=horizon,
+        radii=np.column_stack([ellipsoid.prime_vertical_radius(latitude[0]), ellipsoid.meridian_radius(latitude[0])]),
+        stretch=clockwise(-convergence)[:, :2, :2] @ jacobian,
+        convergence=convergence,
+    )
+
+
+def _refuse_outside(frame: Frame, outside: np.ndarray, names: np.ndarray | None) -> None:
+    if outside.any():
+        named = [] if names is None else list(names[outside])
+        which = f": {listing(named)}" if named else ""
         raise InputError(
             f"Part of the network lies outside the projection {frame.name}{which}. Check the CRS, the units and the "
             "coordinates of the control.",
-            outside,
+            named,
         )
-    sin, cos, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
-    normal = a / np.sqrt(1 - squared * sin**2)
-    foot = np.stack([normal * cos * cos_lon, normal * cos * sin_lon, normal * (1 - squared) * sin], axis=-1)
-    sin, cos, sin_lon, cos_lon, normal = sin[0], cos[0], sin_lon[0], cos_lon[0], normal[0]
-    horizon = np.array(
-        [
-            [-sin_lon, cos_lon, np.zeros(len(plan))],
-            [-sin * cos_lon, -sin * sin_lon, cos],
-            [cos * cos_lon, cos * sin_lon, sin],
-        ]
-    ).transpose(2, 0, 1)
-    jacobian = horizon[:, :2] @ np.stack([foot[1] - foot[2], foot[3] - foot[4]], axis=-1) / (2 * _STEP)
-    # The polar decomposition: a turn, and a symmetric stretch that is a plain scale where the projection is conformal.
-    convergence = np.arctan2(jacobian[:, 0, 1] - jacobian[:, 1, 0], jacobian[:, 0, 0] + jacobian[:, 1, 1])
-    stretch = clockwise(-convergence)[:, :2, :2] @ jacobian
-    radii = np.column_stack([normal, normal**3 * (1 - squared) / a**2])
-    return Ground(foot[0], horizon, radii, stretch, convergence)
+
+
+def horizon_rotation(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """Returns (n, 3, 3) matrices whose rows are the geocentric unit vectors towards east, north and up."""
+    sin_lat, cos_lat = np.sin(latitude), np.cos(latitude)
+    sin_lon, cos_lon = np.sin(longitude), np.cos(longitude)
+    east = [-sin_lon, cos_lon, np.zeros(len(latitude))]
+    north = [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat]
+    up = [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
+    return np.array([east, north, up]).transpose(2, 0, 1)
 
 
 def clockwise(angle: np.ndarray) -> np.ndarray:
-    """(n, 3, 3) matrices that add these angles to the bearing of a vector."""
+    """Returns (n, 3, 3) matrices that add these angles, in radians, to the bearing of a vector."""
     turn = np.zeros((len(angle), 3, 3))
     turn[:, 0, 0] = turn[:, 1, 1] = np.cos(angle)
     turn[:, 0, 1] = np.sin(angle)

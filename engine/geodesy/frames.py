@@ -16,7 +16,7 @@ _AREA_MARGIN = 0.5  # degrees: surveys often run a little past the edge of a zon
 
 
 def make_frame(crs: str, stations: Stations, units: Units, log: Log) -> Frame:
-    """The frame for stations that are given in the coordinates of `crs`."""
+    """Returns the frame for stations that are given in the coordinates of `crs`, which may be ''."""
     if not crs:
         if units.length != LengthUnit.METRES:
             log.info(f"The stations have no CRS, so their coordinates are read in {units.length_symbol} too.")
@@ -65,27 +65,27 @@ def make_frame(crs: str, stations: Stations, units: Units, log: Log) -> Frame:
 
 
 def to_engine(frame: Frame, xy: np.ndarray) -> np.ndarray:
-    """(n, 2) layer coordinates to metres east and north."""
+    """Returns metres east and north for (n, 2) layer coordinates."""
     if frame.geographic:
         return from_geographic(frame.grid, to_geographic(frame.crs, xy))
     return xy @ np.reshape(frame.axes, (2, 2)).T
 
 
 def to_layer(frame: Frame, plan: np.ndarray) -> np.ndarray:
-    """(..., 2) metres east and north to layer coordinates."""
+    """Returns layer coordinates for (..., 2) metres east and north."""
     if frame.geographic:
         return from_geographic(frame.crs, to_geographic(frame.grid, plan.reshape(-1, 2))).reshape(plan.shape)
     return _to_grid(frame, plan)
 
 
-def lonlat_of(frame: Frame, plan: np.ndarray) -> np.ndarray:
-    """Radians, from Greenwich, of engine coordinates."""
-    return to_geographic(frame.grid, _to_grid(frame, plan))
+def lonlat_of(frame: Frame, positions: np.ndarray) -> np.ndarray:
+    """Returns longitude from Greenwich and latitude in radians, for (n, 2) metres east and north."""
+    return to_geographic(frame.grid, _to_grid(frame, positions))
 
 
-def _to_grid(frame: Frame, plan: np.ndarray) -> np.ndarray:
+def _to_grid(frame: Frame, positions: np.ndarray) -> np.ndarray:
     # The axes are a signed permutation times the unit, so the inverse is the transpose over the unit squared.
-    return plan @ (np.reshape(frame.axes, (2, 2)) / frame.unit) / frame.unit
+    return positions @ (np.reshape(frame.axes, (2, 2)) / frame.unit) / frame.unit
 
 
 def _axes(facts: CrsFacts, centre: np.ndarray) -> tuple[float, float, float, float]:

@@ -22,6 +22,8 @@ _THREAD = ThreadPoolExecutor(1, "trigpoint-proj")
 
 @dataclass(frozen=True)
 class CrsFacts:
+    """What the engine needs to know of a CRS. The semi-axes are metres."""
+
     name: str
     wkt: str  # of the horizontal part
     kind: str  # "projected", "geographic", "geocentric" or "local"
@@ -33,15 +35,17 @@ class CrsFacts:
 
 
 def crs_facts(crs: str) -> CrsFacts:
+    """Returns the facts of a CRS in any form that PROJ takes. Raises InputError if PROJ cannot use it."""
     return _on_thread(_facts, crs)
 
 
 def to_geographic(crs: str, xy: np.ndarray) -> np.ndarray:
-    """Layer (x, y) to (longitude from Greenwich, latitude) in radians on the CRS's own datum. NaN where it fails."""
+    """Returns longitude from Greenwich and latitude in radians on the CRS's own datum, or NaN, for layer (x, y)."""
     return _on_thread(_convert, crs, xy, False)
 
 
 def from_geographic(crs: str, lonlat: np.ndarray) -> np.ndarray:
+    """Returns layer (x, y) for longitude from Greenwich and latitude in radians. NaN where it fails."""
     return _on_thread(_convert, crs, lonlat, True)
 
 

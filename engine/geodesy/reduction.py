@@ -23,6 +23,8 @@ EARTH_RADIUS = 6_371_000.0
 
 
 class Mode(IntEnum):
+    """The options of the parameter REDUCTION."""
+
     AUTOMATIC = 0
     NONE = 1
     CURVATURE = 2
@@ -30,9 +32,11 @@ class Mode(IntEnum):
 
 @dataclass(frozen=True)
 class Reduction:
+    """How observations are brought from the ground to the grid. Heights are metres."""
+
     mode: Mode = Mode.AUTOMATIC
     mean_height: float | None = None  # of stations without one; None takes the mean of the others
-    geoid_separation: float = 0.0
+    geoid_separation: float = 0.0  # geoid above ellipsoid
     refraction: float = declared.REFRACTION.default
 
 
@@ -42,14 +46,14 @@ class Earth:
 
     spaces: frozenset[Space]
     refraction: float
-    plan: np.ndarray
+    plan: np.ndarray  # (n, 2) positions
     height: np.ndarray  # above the ellipsoid
     ground: Ground | None  # None on a local plane with curvature
     maps: dict[Space, np.ndarray]  # (n, 3, 3): a coordinate difference to a vector in that space, to first order
 
 
 def curved_spaces(network: Network, reduction: Reduction) -> frozenset[Space]:
-    """The spaces of this network's observations that differ from the plane."""
+    """Returns the spaces of this network's observations that differ from the plane."""
     o = network.observations
     kinds = [KINDS[code] for code in np.flatnonzero(np.bincount(o.kind))]
     present = {kind.space for kind in kinds}
@@ -71,6 +75,7 @@ def curved_spaces(network: Network, reduction: Reduction) -> frozenset[Space]:
 
 
 def mean_height(xyz: np.ndarray, reduction: Reduction) -> float:
+    """Returns the height in metres at which stations without one are taken."""
     known = xyz[~np.isnan(xyz[:, 2]), 2]
     if reduction.mean_height is not None:
         return reduction.mean_height
@@ -78,18 +83,24 @@ def mean_height(xyz: np.ndarray, reduction: Reduction) -> float:
 
 
 def earth_at(network: Network, xyz: np.ndarray, reduction: Reduction) -> Earth | None:
-    """None where the network lies on a plane."""
+    """Returns the Earth at these coordinates, or None where the network lies on a plane.
+
+    The height above the ellipsoid is h = H + N, with N the geoid separation. At that height a step on the ellipsoid is
+    longer by 1 + h / R, with R the mean of the two radii of curvature.
+    """
     spaces = curved_spaces(network, reduction)
     placed = ~np.isnan(xyz[:, 0])
     if not spaces or not placed.any():
         return None
-    plan = np.where(placed[:, None], xyz[:, :2], xyz[placed][0, :2])
+    positions = np.where(placed[:, None], xyz[:, :2], xyz[placed][0, :2])
     height = np.where(np.isnan(xyz[:, 2]), mean_height(xyz, reduction), xyz[:, 2]) + reduction.geoid_separation
     projected = spaces - {Space.SIGHT} if reduction.mode == Mode.CURVATURE else spaces
     if not projected:
-        return Earth(spaces, reduction.refraction, plan, height, None, {})
-    ground = ground_at(network.frame, plan, network.stations.name if len(plan) == len(network.stations) else None)
-    level = np.zeros((len(plan), 3, 3))
+        return Earth(spaces, reduction.refraction, positions, height, None, {})
+    ground = ground_at(
+        network.frame, positions, network.stations.name if len(positions) == len(network.stations) else None
+    )
+    level = np.zeros((len(positions), 3, 3))
     level[:, :2, :2] = ground.stretch * (1 + height / ground.radii.mean(axis=1))[:, None, None]
     level[:, 2, 2] = 1.0
     maps = dict.fromkeys(projected & {Space.LEVEL, Space.SIGHT}, level)
@@ -97,13 +108,21 @@ def earth_at(network: Network, xyz: np.ndarray, reduction: Reduction) -> Earth |
         true = clockwise(ground.convergence) @ level
         for space in projected - set(maps):
             maps[space] = ground.horizon.transpose(0, 2, 1) @ true if space == Space.GEOCENTRIC else true
-    return Earth(spaces, reduction.refraction, plan, height, ground, maps)
+    return Earth(spaces, reduction.refraction, positions, height, ground, maps)
 
 
 def seen_vector(
     earth: Earth, kind: Kind, at: np.ndarray, to: np.ndarray, hi: np.ndarray | float, ht: np.ndarray | float
 ) -> np.ndarray:
-    """The vectors from instrument to target in the space of this type."""
+    """Returns (n, 3) metres from instrument to target, in the space in which this type is measured.
+
+    With D the horizontal length, R the radius of curvature along the line and k the refraction coefficient:
+
+        on a local plane        the zenith angle grows by (1 − k) D / 2R
+        on the ellipsoid        the chord is exact, and refraction takes k D / 2R from its zenith angle
+        a horizontal distance   is c (1 + c² / 24R²) (1 + h / R), for the chord c between the feet and the mean height h
+        R at the azimuth α      1 / R = sin²α / N + cos²α / M (Euler)
+    """
     low, high = earth.height[at] + hi, earth.height[to] + ht
     ground = earth.ground
     if ground is None or kind.space not in earth.maps:
@@ -140,7 +159,7 @@ def _dipped(vector: np.ndarray, angle: np.ndarray) -> np.ndarray:
 
 
 def describe_reduction(network: Network, xyz: np.ndarray, reduction: Reduction, earth: Earth | None, log: Log) -> str:
-    """What was applied, in words, for the log and the report."""
+    """Returns what was applied, in words, for the log and the report."""
     o = network.observations
     if not network.frame.grid and in_space(o.kind[o.enabled], Space.TRUE).any():
         log.warn("The stations have no CRS, so true azimuths are taken as grid bearings.")

@@ -31,6 +31,7 @@ def other_face_direction(direction: Any, circle: float = math.tau) -> Any:
 
 
 def in_first_face(network: Network, log: Log) -> Network:
+    """Returns the network with face 2 zenith angles, and the directions read with them, reduced to face 1."""
     o, pairs = network.observations, network.correlations
     zeniths = is_kind(o.kind, "zenith")
     zeniths[zeniths] = is_second_face(np.nan_to_num(o.value[zeniths]))

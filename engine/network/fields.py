@@ -73,15 +73,17 @@ _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
 
 
 def normalise(text: str) -> str:
+    """Returns a field's name in lower case, with underscores between its words and without a unit in brackets."""
     return re.sub(r"[\s_.\-]+", "_", _UNIT.sub("", text).replace("\ufeff", "").strip().lower()).strip("_")
 
 
 def is_known_field(text: str) -> bool:
+    """Returns whether any kind of table has a field of this name."""
     return normalise(text) in _KNOWN
 
 
 def match_fields(table: Table, aliases: Aliases, log: Log) -> dict[str, str]:
-    """Meaning -> column, for the meanings that the table has. The log gets the outcome."""
+    """Returns the table's column for each meaning that it has. The log names those that have another name."""
     by_name: dict[str, list[str]] = {}
     for column in table.columns:
         by_name.setdefault(normalise(column), []).append(column)
@@ -101,9 +103,9 @@ def match_fields(table: Table, aliases: Aliases, log: Log) -> dict[str, str]:
                 if len(options) > 1:
                     raise InputError(f"'{table.name}': the fields {options} both mean {meaning}. Rename one.")
                 found[meaning] = options[0]
-    if found:
-        read = (column if column == meaning else f"{column} as {meaning}" for meaning, column in found.items())
-        log.info(f"Fields read from '{table.name}': {', '.join(read)}.")
+    renamed = [f"{column} as {meaning}" for meaning, column in found.items() if normalise(column) != meaning]
+    if renamed:
+        log.info(f"Fields read from '{table.name}': {', '.join(renamed)}.")
     with_unit = [column for column in found.values() if _UNIT.search(column)]
     if with_unit:
         log.warn(

@@ -15,7 +15,7 @@ from .names import stray_name
 
 
 def touched(network: Network, rows: np.ndarray) -> np.ndarray:
-    """The stations that take part in these observations."""
+    """Returns True for each station that takes part in these observations."""
     o = network.observations
     found = np.zeros(len(network.stations) + 1, bool)
     for end in (o.at, o.to, o.back):
@@ -24,13 +24,13 @@ def touched(network: Network, rows: np.ndarray) -> np.ndarray:
 
 
 def reaching(network: Network, stations: np.ndarray) -> np.ndarray:
-    """True for each observation with an end among these stations, which are given as a mask."""
+    """Returns True for each observation with an end among these stations, which are given as a mask."""
     o, chosen = network.observations, np.append(stations, False)
     return chosen[o.at] | chosen[o.to] | chosen[o.back]
 
 
 def neighbours(network: Network, rows: np.ndarray) -> np.ndarray:
-    """For each station the only one that these observations join it to; -1 where there are none or several."""
+    """Returns for each station the only one that these observations join it to; -1 where there are none or several."""
     o = network.observations
     a, b = np.tile(o.at[rows], 2), np.append(o.to[rows], o.back[rows])
     here, there = np.append(a[b >= 0], b[b >= 0]), np.append(b[b >= 0], a[b >= 0])
@@ -41,19 +41,19 @@ def neighbours(network: Network, rows: np.ndarray) -> np.ndarray:
 
 
 def line_keys(network: Network, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """A number for each line (a, b) that is the same both ways. It is negative where b is no station."""
+    """Returns a number for each line (a, b) that is the same both ways. It is negative where b is no station."""
     return np.minimum(a, b).astype(np.int64) * len(network.stations) + np.maximum(a, b)
 
 
 def involved(network: Network) -> np.ndarray:
-    """(n, 3): the coordinates that enabled observations depend on."""
+    """Returns (stations, 3): True for the coordinates that enabled observations depend on."""
     o = network.observations
-    plan, height = (touched(network, o.enabled & needs[o.kind]) for needs in (USES_POSITION, USES_HEIGHT))
-    return np.column_stack([plan, plan, height])
+    position, height = (touched(network, o.enabled & needs[o.kind]) for needs in (USES_POSITION, USES_HEIGHT))
+    return np.column_stack([position, position, height])
 
 
 def sighted_for_height(network: Network) -> np.ndarray:
-    """Stations whose given position only serves zenith angles. These say nothing of it, so it is held."""
+    """Returns True for stations whose given position only serves zenith angles, and is therefore kept fixed."""
     o = network.observations
     zenith = is_kind(o.kind, "zenith")
     others = touched(network, o.enabled & USES_POSITION[o.kind] & ~zenith)
@@ -61,19 +61,19 @@ def sighted_for_height(network: Network) -> np.ndarray:
 
 
 def components(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
-    """The label of each of `count` nodes, joined by the edges (a, b)."""
+    """Returns the connected component of each of `count` nodes, joined by the edges (a, b)."""
     return connected_components(from_entries(np.ones(a.size, bool), a, b, (count, count)), directed=False)[1]
 
 
 def pieces(network: Network, rows: np.ndarray) -> np.ndarray:
-    """A label for each station, shared by those that these observations connect."""
+    """Returns a label for each station, shared by those that these observations connect."""
     o = network.observations
     a, b = np.tile(o.at[rows], 2), np.append(o.to[rows], o.back[rows])
     return components(a[b >= 0], b[b >= 0], len(network.stations))
 
 
 def observed_pairs(network: Network, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lines that these observations run along, each once, in the order and sense of its first observation."""
+    """Returns the two ends of each line that these observations run along, in the order and sense of its first one."""
     o = network.observations
     a, b = np.repeat(o.at[rows], 2), np.column_stack([o.back[rows], o.to[rows]]).ravel()
     a, b = a[b >= 0].astype(np.int64), b[b >= 0]
@@ -82,14 +82,14 @@ def observed_pairs(network: Network, rows: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def undetermined(network: Network, stations: Sequence[int] | np.ndarray, what: str = "position") -> UndeterminedError:
-    """The error for stations that the observations leave loose. `what` is "position" or "height"."""
+    """Returns the error for stations that the observations do not determine. `what` is "position" or "height"."""
     names = network.names(np.asarray(stations, int))
     problem = f"The observations do not determine the {what} of {counted(len(names), 'station')}: {listing(names)}."
     return UndeterminedError(f"{problem} {why_loose(network, stations, what)}", names, in_height=what == "height")
 
 
 def why_loose(network: Network, stations: Sequence[int] | np.ndarray, what: str) -> str:
-    """Sentences on what each of the first few loose stations has, and the remedy."""
+    """Returns sentences on what each of the first few undetermined stations has, and the remedy."""
     o = network.observations
     relevant = o.enabled & (USES_HEIGHT if what == "height" else USES_POSITION)[o.kind]
     details = []

@@ -1,8 +1,15 @@
 """The observation types, in one table. Append to it: solution files store types by name, arrays by position.
 
 An equation takes the vectors (rows, 3) from the station to its target, and returns the computed values and their
-gradients by that vector. An angle is the equation of its foresight less that of its backsight. A type with one end
-gets the station's own coordinates as the vector.
+gradients by that vector. With (e, n, u) the vector, D = sqrt(e² + n²) and S = sqrt(D² + u²):
+
+    bearing        atan2(e, n)      gradient (n, −e, 0) / D²
+    distance       D                gradient (e, n, 0) / D
+    slope          S                gradient (e, n, u) / S
+    zenith angle   atan2(D, u)      gradient (e u / D, n u / D, −D) / S²
+
+An angle is the bearing of its foresight minus that of its backsight. A type with one end gets the station's own
+coordinates as the vector.
 """
 
 from __future__ import annotations
@@ -62,6 +69,8 @@ def _component(axis: int) -> Equation:
 
 @dataclass(frozen=True)
 class Kind:
+    """One type of observation."""
+
     name: str
     equation: Equation
     axes: tuple[int, ...]  # the coordinates that it depends on: 0 east, 1 north, 2 height
@@ -142,8 +151,10 @@ GIVES_BEARING = _ACROSS | (GIVES_LENGTH & ~IS_LENGTH)  # horizontal angles, and 
 
 
 def is_kind(kinds: np.ndarray, *names: str) -> np.ndarray:
+    """Returns True for each code of a type that has one of these names."""
     return np.array([kind.name in names for kind in KINDS])[kinds]
 
 
 def in_space(kinds: np.ndarray, space: Space) -> np.ndarray:
+    """Returns True for each code of a type that is measured in this space."""
     return np.array([kind.space == space for kind in KINDS])[kinds]

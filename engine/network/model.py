@@ -16,6 +16,8 @@ Columns = TypeVar("Columns", "Stations", "Observations", "Correlations")
 
 
 class Role(IntEnum):
+    """What a station's given coordinates do. Free ones are approximate, and datum ones enter the inner constraints."""
+
     FREE = 0
     FIXED = 1
     WEIGHTED = 2
@@ -64,6 +66,8 @@ def _fill_omitted(columns: Any, shape: tuple[int, ...], defaults: dict[str, tupl
 
 @dataclass(frozen=True)
 class Stations:
+    """One row a station. `role` is that of its position, and `role_h` that of its height."""
+
     name: np.ndarray  # objects (str)
     xyz: np.ndarray  # (n, 3)
     role: np.ndarray
@@ -80,15 +84,18 @@ class Stations:
 
     @property
     def roles(self) -> np.ndarray:
-        """(n, 3): the role of each coordinate."""
+        """Returns (n, 3): the role of each coordinate."""
         return np.column_stack([self.role, self.role, self.role_h])
 
     def index(self) -> dict[str, int]:
+        """Returns each station's row by its name."""
         return {name: i for i, name in enumerate(self.name.tolist())}
 
 
 @dataclass(frozen=True)
 class Observations:
+    """One row an observed value."""
+
     kind: np.ndarray  # index into KINDS
     at: np.ndarray  # station indices; -1 where the type has no such end
     to: np.ndarray
@@ -96,10 +103,10 @@ class Observations:
     value: np.ndarray  # NaN in a design
     sd: np.ndarray  # NaN: from the instrument
     set: np.ndarray  # directions with one number share an orientation; -1 for other types
-    hi: np.ndarray
-    ht: np.ndarray
+    hi: np.ndarray  # instrument height
+    ht: np.ndarray  # target height
     length: np.ndarray  # levelled
-    held: np.ndarray
+    held: np.ndarray  # constrained: the adjustment meets the value exactly
     enabled: np.ndarray
     label: np.ndarray  # objects (str)
     group: np.ndarray  # index into Network.groups
@@ -121,11 +128,14 @@ class Observations:
 
     @property
     def angular(self) -> np.ndarray:
+        """Returns True for each row whose value is an angle."""
         return ANGULAR[self.kind]
 
 
 @dataclass(frozen=True)
 class Correlations:
+    """The correlation coefficients between pairs of observations."""
+
     a: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # observation indices, each pair once
     b: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     rho: np.ndarray = field(default_factory=lambda: np.zeros(0))
@@ -143,50 +153,56 @@ class Frame:
 
     @property
     def unit(self) -> float:
+        """Returns the size of the grid's unit in metres."""
         return max(abs(self.axes[0]), abs(self.axes[1]))
 
     @property
     def is_east_north(self) -> bool:
-        """Whether the layers' x and y are the engine's, but for the unit."""
+        """Returns whether the layers' x and y are the engine's, but for the unit."""
         return not self.geographic and min(self.axes[0], self.axes[3]) > 0
 
 
 @dataclass(frozen=True)
 class Network:
+    """Stations and observations, with what is needed to show them in the user's terms."""
+
     stations: Stations
     observations: Observations
     correlations: Correlations = field(default_factory=Correlations)
     groups: tuple[str, ...] = tuple(kind.name for kind in KINDS)
-    sources: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()  # the names of the observation layers or tables
     units: Units = Units()  # the user's, for messages and outputs
     frame: Frame = Frame()
-    implied_datum: tuple[bool, bool] = (False, False)  # in plan and height: for want of control, not by the user
+    implied_datum: tuple[bool, bool] = (False, False)  # in position and height: there is no control for it
     files: tuple[str, ...] = ()  # the names of the survey files and table files that the observations came from
     paths: tuple[str, ...] = ()  # what `api.read` has read, and `api.save` must not overwrite; never stored
 
     def with_stations(self, **columns: np.ndarray) -> Network:
+        """Returns a copy with these columns of the stations replaced."""
         return replace(self, stations=replace(self.stations, **columns))
 
     def with_observations(self, **columns: np.ndarray) -> Network:
+        """Returns a copy with these columns of the observations replaced."""
         return replace(self, observations=replace(self.observations, **columns))
 
     def without(self, rows: Any) -> Network:
-        """The same network with these observations disabled."""
+        """Returns a copy with these observations disabled."""
         enabled = self.observations.enabled.copy()
         enabled[rows] = False
         return self.with_observations(enabled=enabled)
 
     def value_sizes(self) -> np.ndarray:
-        """The user's unit for each observed value. Observed plan coordinates are in that of the CRS, or NaN."""
+        """Returns the user's unit of each value, in metres or radians. That of east and north is the CRS's, or NaN."""
         o = self.observations
-        plan = self.frame.unit if self.frame.is_east_north else np.nan
-        return np.where(is_kind(o.kind, "east", "north"), plan, self.units.value_size(o.angular))
+        grid_unit = self.frame.unit if self.frame.is_east_north else np.nan
+        return np.where(is_kind(o.kind, "east", "north"), grid_unit, self.units.value_size(o.angular))
 
     def names(self, stations: Any) -> list[str]:
+        """Returns the names of these stations, which are indices or a mask."""
         return list(self.stations.name[stations])
 
     def describe(self, i: int) -> str:
-        """An observation in words, with the place where the user finds it."""
+        """Returns an observation in words, with the place where the user finds it."""
         o, name = self.observations, self.stations.name
         kind = KINDS[o.kind[i]]
         if kind.ends == 1:
@@ -217,7 +233,7 @@ class Network:
 
 
 def make_stations(name: Any, xyz: Any, **columns: Any) -> Stations:
-    """Stations from the columns given, free unless stated. `xyz` may have two columns."""
+    """Returns stations from the columns given, free unless stated. `xyz` may have two columns."""
     n = len(name)
     given = np.asarray(xyz, float).reshape(n, -1) if n else np.zeros((0, 3))
     full = np.full((n, 3), np.nan)
@@ -236,7 +252,7 @@ def make_stations(name: Any, xyz: Any, **columns: Any) -> Stations:
 
 
 def make_observations(kind: Any, at: Any, to: Any, **columns: Any) -> Observations:
-    """Observations from the columns given; scalars are repeated. By default a station has one direction set."""
+    """Returns observations from the columns given; scalars are repeated. By default a station has one direction set."""
     n = len(at)
     kind = _column(kind, n, np.int8)
     oriented = np.array([entry.oriented for entry in KINDS])[kind]
@@ -264,10 +280,12 @@ def make_observations(kind: Any, at: Any, to: Any, **columns: Any) -> Observatio
 
 
 def take(columns: Columns, rows: Any) -> Columns:
+    """Returns these rows of stations, observations or correlations."""
     return type(columns)(**{f.name: getattr(columns, f.name)[rows] for f in fields(columns)})
 
 
 def join(*parts: Columns) -> Columns:
+    """Returns the rows of all parts, one after another. Indices in them are not renumbered."""
     return type(parts[0])(**{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(parts[0])})
 
 

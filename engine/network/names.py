@@ -1,4 +1,4 @@
-"""Station names that look like slips of the pen."""
+"""Station names that look misspelt."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ _MOST = 12
 
 
 def occurrences(network: Network) -> np.ndarray:
-    """In how many enabled observations each station takes part."""
+    """Returns for each station the number of enabled observations that it takes part in."""
     o = network.observations
     ends = np.concatenate([o.at[o.enabled], o.to[o.enabled], o.back[o.enabled]])
     return np.bincount(ends[ends >= 0], minlength=len(network.stations))
 
 
 def stray_name(network: Network, station: int) -> str:
-    """For a name that only observations give: where it stands first, and the name that may have been meant."""
+    """Returns a sentence on a name that only observations give: where it first occurs, and what may have been meant."""
     o, names = network.observations, network.stations.name
     name = names[station]
     rows = np.flatnonzero(o.enabled & ((o.at == station) | (o.to == station) | (o.back == station)))
@@ -39,6 +39,7 @@ def stray_name(network: Network, station: int) -> str:
 
 
 def warn_of_stray_names(network: Network, log: Log) -> None:
+    """Lists the names that only observations give, and warns of those that occur once or resemble another."""
     stations = network.stations
     count = occurrences(network)
     new = np.flatnonzero((stations.row < 0) & (count > 0))
@@ -56,7 +57,10 @@ def warn_of_stray_names(network: Network, log: Log) -> None:
 
 
 def whole_number_twins(new: Sequence[str], listed: Sequence[str], log: Log) -> dict[str, str]:
-    """New names such as '7.0' beside a '7': a numeric column that was saved as text. Not where '7.1' is a name too."""
+    """Returns the name to read for each new one such as '7.0' beside a '7', from a numeric column saved as text.
+
+    Empty where a name such as '7.1' shows that the decimals count.
+    """
     pointed = {name: float(name) for name in [*listed, *new] if "." in name and _NUMBER.fullmatch(name)} if new else {}
     if not all(value.is_integer() for value in pointed.values()):
         return {}

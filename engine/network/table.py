@@ -31,11 +31,11 @@ class Table:
         return len(self.rows)
 
     def place(self, index: int) -> str:
-        """Where the user finds a row: its line in a file, else its feature id."""
+        """Returns where the user finds a row: its line in a file, else its feature id."""
         return self.places([index])
 
     def places(self, indices: Sequence[int] | np.ndarray, most: int = 12) -> str:
-        """Where the user finds these rows, such as "'points.csv', lines 4 and 7"."""
+        """Returns where the user finds these rows, such as "'points.csv', lines 4 and 7"."""
         word, numbers = ("row", self.rows) if self.file_lines is None else ("line", self.file_lines)
         text = f"'{self.name}', {_numbered(word, [numbers[index] for index in indices], most)}"
         if self.origins is not None:
@@ -46,6 +46,7 @@ class Table:
         return text
 
     def error(self, index: int, problem: str) -> InputError:
+        """Returns the error for a problem in this row."""
         return InputError(f"{self.place(index)}: {problem}", rows=[self.rows[index]])
 
 

@@ -17,12 +17,16 @@ US_FOOT = 1200 / 3937
 
 
 class AngleUnit(IntEnum):
+    """The options of the parameter ANGLE_UNIT. Packed is DDD.MMSS on input, and decimal degrees on output."""
+
     DEGREES = 0
     GON = 1
     PACKED = 2
 
 
 class LengthUnit(IntEnum):
+    """The options of the parameter LENGTH_UNIT."""
+
     METRES = 0
     FEET = 1
     US_FEET = 2
@@ -37,48 +41,55 @@ class Units:
 
     @property
     def angle_size(self) -> float:
+        """Returns a degree or a gon, in radians."""
         return GON if self.angle == AngleUnit.GON else DEGREE
 
     @property
     def small_angle_size(self) -> float:
+        """Returns an arc second or a milligon, in radians."""
         return GON / 1000 if self.angle == AngleUnit.GON else ARCSECOND
 
     @property
     def length_size(self) -> float:
+        """Returns the length unit, in metres."""
         return (1.0, FOOT, US_FOOT)[self.length]
 
     @property
     def angle_symbol(self) -> str:
+        """Returns the symbol of `angle_size`."""
         return "gon" if self.angle == AngleUnit.GON else "°"
 
     @property
     def small_angle_symbol(self) -> str:
+        """Returns the symbol of `small_angle_size`."""
         return "mgon" if self.angle == AngleUnit.GON else "″"
 
     @property
     def length_symbol(self) -> str:
+        """Returns the symbol of `length_size`."""
         return ("m", "ft", "US ft")[self.length]
 
     def value_size(self, angular: np.ndarray) -> np.ndarray:
-        """The unit of each observed value."""
+        """Returns the unit of each observed value, in radians or metres."""
         return np.where(angular, self.angle_size, self.length_size)
 
     def small_size(self, angular: np.ndarray) -> np.ndarray:
-        """The unit of each sd or residual."""
+        """Returns the unit of each standard deviation or residual, in radians or metres."""
         return np.where(angular, self.small_angle_size, MM)
 
     def amount(self, size: float, angular: bool) -> str:
-        """An error in words, in the unit that suits its size."""
-        if angular:
-            unit, symbol, large = self.small_angle_size, self.small_angle_symbol, abs(size) >= 0.1 * self.angle_size
-            if large:
-                unit, symbol = self.angle_size, self.angle_symbol
+        """Returns an error of so many radians or metres as text, in the unit that suits its size."""
+        if angular and abs(size) >= 0.1 * self.angle_size:
+            number, symbol = f"{size / self.angle_size:.3f}", self.angle_symbol
+        elif angular:
+            number, symbol = f"{size / self.small_angle_size:.1f}", self.small_angle_symbol
+        elif abs(size) >= 1:
+            number, symbol = f"{size / self.length_size:.3f}", self.length_symbol
         else:
-            large = abs(size) >= 1
-            unit, symbol = (self.length_size, self.length_symbol) if large else (MM, "mm")
-        return f"{size / unit:.{3 if large else 1}f}{' ' if symbol[0].isalpha() else ''}{symbol}"
+            number, symbol = f"{size / MM:.1f}", "mm"
+        return f"{number} {symbol}" if symbol[0].isalpha() else f"{number}{symbol}"
 
 
 def wrap(angle: np.ndarray) -> np.ndarray:
-    """Angles brought into [-pi, pi], small ones untouched to the last bit."""
+    """Returns the angles in radians from -pi to pi. Small ones are untouched to the last bit."""
     return angle - math.tau * np.rint(angle / math.tau)

@@ -37,7 +37,7 @@ _NO = frozenset(["0", "0.0", "n", "no", "f", "false", "off"])
 
 
 def parse_name(cell: Any) -> str:
-    """Names are text; a numeric field's 1.0 is the name '1'."""
+    """Returns the cell as a name, without blanks around it. A numeric field's 1.0 is the name '1'."""
     if cell is None:
         return ""
     if isinstance(cell, float):
@@ -52,7 +52,7 @@ def parse_name(cell: Any) -> str:
 
 
 def parse_number(cell: Any) -> float:
-    """A finite number, or NaN for an empty cell. Decimal commas and unmistakable digit groups are read."""
+    """Returns a finite number, or NaN for an empty cell. Decimal commas and unmistakable digit groups are read."""
     if cell is None:
         return math.nan
     if isinstance(cell, (int, float)):
@@ -74,7 +74,7 @@ def parse_number(cell: Any) -> float:
 
 
 def parse_angle(cell: Any, unit: AngleUnit = AngleUnit.DEGREES) -> float:
-    """Radians, or NaN for an empty cell. Degrees, minutes and seconds written out are read in any but gon."""
+    """Returns radians, or NaN for an empty cell. Degrees, minutes and seconds written out are read, but not in gon."""
     try:
         number = parse_number(cell)
     except ValueError:
@@ -85,12 +85,13 @@ def parse_angle(cell: Any, unit: AngleUnit = AngleUnit.DEGREES) -> float:
 
 
 def unpack_degrees(packed: float) -> float:
-    """DDD.MMSS to decimal degrees. It goes through text, because 10.30 is stored as 10.2999..."""
+    """Returns decimal degrees for DDD.MMSS. It goes through text, because 10.30 is stored as 10.2999..."""
     whole, fraction = f"{abs(packed):.10f}".split(".")
     return math.copysign(_degrees(float(whole), float(fraction[:2]), float(fraction[2:]) / 1e6), packed)
 
 
 def parse_flag(cell: Any) -> bool | None:
+    """Returns True for yes, False for no, and None for an empty cell."""
     text = parse_name(cell).lower()
     if text in _NO_VALUE:
         return None

@@ -1,4 +1,13 @@
-"""Standard deviations from the instrument, for observations that come without one."""
+"""Standard deviations from the instrument, for observations that come without one.
+
+With c the centring error at each end and D the length of the line, the variances are:
+
+    direction, azimuth     σ_direction² + 2 (c / D)²
+    angle                  2 σ_direction² + c² (D_back² + D_fore² + D_between²) / (D_back D_fore)²
+    zenith angle           σ_zenith²
+    distance, vector       (σ_distance + ppm · D)² + 2 c²
+    height difference      σ_levelling² · km
+"""
 
 from __future__ import annotations
 
@@ -18,7 +27,7 @@ RULES = np.array([kind.weight for kind in KINDS])
 
 @dataclass(frozen=True)
 class Instrument:
-    """Radians and metres. `centring` is the sd of setting up over one mark, at either end of a sight."""
+    """Standard deviations in radians and metres. `centring` is that of setting up over one mark, in each axis."""
 
     direction: float = declared.SD_DIRECTION.default * ARCSECOND
     zenith: float = declared.SD_ZENITH.default * ARCSECOND
@@ -29,7 +38,7 @@ class Instrument:
 
 
 def standard_deviations(network: Network, xyz: np.ndarray, instrument: Instrument, log: Log) -> np.ndarray:
-    """The sd of every observation: its own, else the instrument's for the sight lengths at `xyz`."""
+    """Returns each observation's in metres or radians: its own, else the instrument's for the lengths at `xyz`."""
     sd = network.observations.sd.copy()
     empty = np.isnan(sd)
     for rule in sorted(set(RULES)):
@@ -48,32 +57,32 @@ def standard_deviations(network: Network, xyz: np.ndarray, instrument: Instrumen
 
 def _from_rule(rule: str, o: Observations, xyz: np.ndarray, instrument: Instrument, log: Log) -> np.ndarray | float:
     sight = xyz[o.to] - xyz[o.at]
-    level = np.maximum(np.hypot(sight[:, 0], sight[:, 1]), MM)
+    horizontal = np.maximum(np.hypot(sight[:, 0], sight[:, 1]), MM)
     centring = instrument.centring
     if rule == "direction":
-        return np.sqrt(instrument.direction**2 + 2 * (centring / level) ** 2)
+        return np.sqrt(instrument.direction**2 + 2 * (centring / horizontal) ** 2)
     if rule == "angle":
         # Two pointings, two targets, and the instrument, whose error counts by the distance between the targets.
         back = np.maximum(np.hypot(*(xyz[o.back] - xyz[o.at])[:, :2].T), MM)
         across = np.hypot(*(xyz[o.back] - xyz[o.to])[:, :2].T)
-        spread = (level**2 + back**2 + across**2) / (level * back) ** 2
+        spread = (horizontal**2 + back**2 + across**2) / (horizontal * back) ** 2
         return np.sqrt(2 * instrument.direction**2 + centring**2 * spread)
     if rule == "zenith":
         return instrument.zenith
     if rule == "levelling":
-        return instrument.levelling * np.sqrt(_levelled_length(o, level, log) / 1000)
+        return instrument.levelling * np.sqrt(_levelled_length(o, horizontal, log) / 1000)
     if rule == "none":
         return np.nan
     length = np.sqrt(np.nansum(sight**2, axis=1))
     if rule == "distance":
-        length = np.where(np.isnan(o.value), np.where(USES_HEIGHT[o.kind], length, level), o.value)
+        length = np.where(np.isnan(o.value), np.where(USES_HEIGHT[o.kind], length, horizontal), o.value)
     # Makers state a + b·D as a plain sum; centring is independent of both.
     return np.sqrt((instrument.distance + instrument.ppm * 1e-6 * length) ** 2 + 2 * centring**2)
 
 
-def _levelled_length(o: Observations, level: np.ndarray, log: Log) -> np.ndarray:
+def _levelled_length(o: Observations, horizontal: np.ndarray, log: Log) -> np.ndarray:
     missing = np.isnan(o.length)
-    mapped = level > MM
+    mapped = horizontal > MM
     counts = missing & o.enabled & ~o.held
     if (counts & mapped).any():
         count = counted(int((counts & mapped).sum()), "height difference")
@@ -81,4 +90,4 @@ def _levelled_length(o: Observations, level: np.ndarray, log: Log) -> np.ndarray
     if (counts & ~mapped).any():
         count = counted(int((counts & ~mapped).sum()), "height difference")
         log.warn(f"No sd, length or plan position for {count}: weighted as 1 km each. Fill the length field.")
-    return np.where(missing, np.where(mapped, level, 1000.0), o.length)
+    return np.where(missing, np.where(mapped, horizontal, 1000.0), o.length)

@@ -1,4 +1,4 @@
-"""The results as columns in the user's units, with their geometry in the layers' coordinates. NaN and None are NULL."""
+"""The output layers and values of an adjustment or a pre-analysis."""
 
 from __future__ import annotations
 
@@ -24,18 +24,19 @@ _ROLES = np.array([role.name.lower() for role in Role], object)
 
 
 def listed_stations(result: Result) -> np.ndarray:
-    """All but the names that only disabled observations give."""
+    """Returns the indices of the stations in POINTS: all but the names that only disabled observations give."""
     solution = result.solution
     stations = solution.network.stations
     return np.flatnonzero((stations.row >= 0) | (solution.unknowns.involved | stations.undetermined).any(axis=1))
 
 
 def listed_observations(network: Network) -> np.ndarray:
-    """The rows of the residuals: all but the stand-ins."""
+    """Returns the indices of the observations in RESIDUALS: all but the stand-ins."""
     return np.flatnonzero(network.observations.use != Use.STAND_IN)
 
 
 def points_sheet(result: Result) -> Sheet:
+    """Returns the output POINTS. Standard deviations, semi-axes and shifts are in mm."""
     solution, rows = result.solution, listed_stations(result)
     network, stations, units = solution.network, solution.network.stations, solution.network.units
     xyz, covariances, ellipses = solution.xyz[rows], result.covariances[rows], result.ellipses
@@ -65,19 +66,21 @@ def points_sheet(result: Result) -> Sheet:
 
 
 def ellipse_scale(result: Result, asked: float) -> float:
-    """The magnification: the one asked for, or for 0 a round one."""
+    """Returns the magnification: the one asked for, or for 0 a round one."""
     return asked or round_scale(
         result.solution.xyz, np.nan_to_num(result.ellipses.major) * confidence_factor(result.solution)
     )
 
 
 def ellipses_sheet(result: Result, scale: float) -> Sheet:
+    """Returns the output ELLIPSES: confidence ellipses, drawn `scale` times their size."""
     solution = result.solution
     names = {"name": solution.network.stations.name}
     return figures_sheet(solution.network, names, solution.xyz, result.ellipses, confidence_factor(solution), scale)
 
 
 def relative_sheet(result: Result, scale: float) -> Sheet:
+    """Returns the output RELATIVE_ELLIPSES, drawn at the middle of each observed line."""
     solution, names = result.solution, result.solution.network.stations.name
     a, b, ellipses = relative_ellipses(solution)
     middle = (solution.xyz[a] + solution.xyz[b]) / 2
@@ -88,7 +91,7 @@ def relative_sheet(result: Result, scale: float) -> Sheet:
 def figures_sheet(
     network: Network, labels: Mapping[str, np.ndarray], centres: np.ndarray, ellipses: Ellipses, k: float, scale: float
 ) -> Sheet:
-    """Of those ellipses that have a size."""
+    """Returns those ellipses that have a size, with one-sigma semi-axes in mm, and drawn k · scale times as large."""
     rows = np.flatnonzero(ellipses.major > 0)
     drawn = ellipses.take(rows)
     columns = {
@@ -104,7 +107,7 @@ def figures_sheet(
 
 
 def observation_lines(network: Network, xyz: np.ndarray) -> np.ndarray:
-    """(observations, 3, 2): back, from, to. All NaN where a line cannot be drawn."""
+    """Returns (observations, 3, 2) layer coordinates of back, from and to. All NaN where a line cannot be drawn."""
     o = network.observations
     place = np.vstack([to_layer(network.frame, xyz[:, :2]), [np.nan, np.nan]])
     lines = place[np.column_stack([o.back, o.at, o.to])]
@@ -113,6 +116,7 @@ def observation_lines(network: Network, xyz: np.ndarray) -> np.ndarray:
 
 
 def residuals_sheet(result: Result) -> Sheet:
+    """Returns the output RESIDUALS. Values are in the user's units, and all else in mm, arc seconds or milligon."""
     solution, reliability = result.solution, result.reliability
     network, o = solution.network, solution.network.observations
     size, small = network.value_sizes(), network.units.small_size(o.angular)
@@ -155,13 +159,13 @@ def residuals_sheet(result: Result) -> Sheet:
 
 
 def used_rows(network: Network) -> np.ndarray:
-    """True for each observation that is in the solution, itself or through the row derived from it."""
+    """Returns True for each observation that is in the solution, itself or through the row derived from it."""
     o = network.observations
     return o.enabled | ((o.successor >= 0) & o.enabled[o.successor])
 
 
 def summary_values(result: Result) -> dict[str, Any]:
-    """The values of the interface; None where one is not determined."""
+    """Returns the output values of Adjust network by name, with None for one that is not determined."""
     solution = result.solution
     return {
         "SIGMA0": None if math.isnan(solution.sigma0) else solution.sigma0,

@@ -24,7 +24,7 @@ class Outcome(Enum):
 
 
 def outcome_of(result: Result) -> Outcome:
-    """The verdict in one word."""
+    """Returns the verdict in one word."""
     if result.test is None:
         return Outcome.UNTESTED
     if not result.test.passed:
@@ -34,7 +34,7 @@ def outcome_of(result: Result) -> Outcome:
 
 
 def verdict_of(result: Result) -> tuple[bool | None, list[str]]:
-    """Whether all is well (None: it cannot be known), and the sentences; the first is the headline."""
+    """Returns whether all is well (None: it cannot be known), and the sentences, of which the first is the headline."""
     solution, test = result.solution, result.test
     freedom = counted(solution.dof, "degree") + " of freedom"
     closing = [sentence for sentence in (_left_out(result), _weakest(result)) if sentence]
@@ -119,6 +119,7 @@ def _weakest(result: Result) -> str:
 
 
 def precision_basis(solution: Solution) -> str:
+    """Returns the sentences that say how the precision is scaled, and how to get a confidence region from it."""
     variance = f"a posteriori, scaled by sigma0 = {solution.sigma0:.3f}" if solution.a_posteriori else "a priori"
     size, figures = (2, "ellipses") if solution.unknowns.involved[:, 0].any() else (1, "intervals")
     distribution = f"F with {size} and {solution.dof} degrees of freedom" if solution.a_posteriori else "chi-square"

@@ -1,1 +1,1 @@
-"""Tests, reliability, blunders, variance components, misclosures and epochs."""
+"""Statistical tests, reliability, blunders and variance components, and the two stages that apply them."""

@@ -19,7 +19,7 @@ _EXPLAINED = 0.99  # of the misfit of a grossly bent solution
 
 
 def wrong_vector_heights(solution: Solution, suspects: Sequence[int]) -> list[str]:
-    """In words, the heights of those vectors among the `suspects` rows that would explain the whole misfit."""
+    """Returns in words the heights of those vectors among the `suspects` rows that would explain the whole misfit."""
     network, o, earth = solution.network, solution.network.observations, solution.earth
     if earth is None or earth.ground is None:
         return []
@@ -28,11 +28,11 @@ def wrong_vector_heights(solution: Solution, suspects: Sequence[int]) -> list[st
         own = (geocentric & (o.at == at) & (o.to == to))[rows]
         change = np.zeros(rows.size)
         change[own] = earth.ground.horizon[to, 2, o.kind[rows[own]] - CODE["dx"]]
-        pull = change @ solution.weighting.weigh(solution.misfit)
+        weighted_residual = change @ solution.weighting.weigh(solution.misfit)
         weight = change @ response_to(solution, change)[0]
         checked = weight > UNCHECKED * (change @ solution.weighting.weigh(change))
-        if checked and pull**2 / weight > _EXPLAINED * solution.pvv:
+        if checked and weighted_residual**2 / weight > _EXPLAINED * solution.pvv:
             line = network.describe(rows[own].min()).partition(" ")[2]
-            size = network.units.amount(-pull / weight, False)
+            size = network.units.amount(-weighted_residual / weight, False)
             found.append(f"the height of the vector {line}, off by {size}, as from a wrong antenna height")
     return found

@@ -1,4 +1,12 @@
-"""Fixed control tested against the free network, and the reduction tested against its opposite."""
+"""Fixed control tested against the free network, and the reduction tested against its opposite.
+
+Let C be the derivatives of the observations by the fixed coordinates that are to be released. Then (Baarda 1968):
+
+    g = C'Pv        M = C'PC − (A'PC)' Qx (A'PC)        shift = −M⁺ g        fall of v'Pv = g' M⁺ g
+
+The fall over the rank of M is tested by chi-square a priori. A posteriori it is divided by the variance factor after
+the release, and tested by F.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +33,8 @@ _WORK = 3e7  # control coordinates times observations
 
 @dataclass(frozen=True)
 class StationTest:
+    """The test of one fixed station, released alone."""
+
     station: int
     shift: np.ndarray  # east, north, up: where it would go if it alone were released
     drop: float  # of the misfit
@@ -34,10 +44,12 @@ class StationTest:
 
     @property
     def distance(self) -> float:
+        """Returns the length of the shift, in metres."""
         return float(np.nansum(self.shift**2)) ** 0.5
 
     @property
     def failed(self) -> bool:
+        """Returns whether the station disagrees with the observations."""
         return self.statistic > self.critical
 
 
@@ -54,15 +66,16 @@ class ControlTest:
 
     @property
     def passed(self) -> bool:
+        """Returns whether the fixed stations together agree with the observations."""
         return self.statistic <= self.critical
 
     def strains(self, solution: Solution) -> bool:
-        """Whether a failure matters: not where the misfit is within the sds anyway. Estimated ones give about 1."""
+        """Returns whether the test fails and that matters, which it does not where sigma0 is below 1 anyway."""
         return not self.passed and solution.sigma0 > 0.99
 
 
 def check_control(solution: Solution, log: Log) -> ControlTest | None:
-    """None where the control is no more than a datum."""
+    """Returns the test of the fixed stations, or None where they are no more than a datum."""
     network, o = solution.network, solution.network.observations
     fixed = solution.unknowns.involved & (network.stations.roles == Role.FIXED)
     fixed[touched(network, o.enabled & o.held)] = False
@@ -71,9 +84,9 @@ def check_control(solution: Solution, log: Log) -> ControlTest | None:
     station, axis = np.nonzero(fixed)
     weighting = solution.weighting
     columns = weighting.whiten_rows(_derivatives(solution, fixed)).tocsc()
-    force = columns.T @ weighting.whiten(solution.misfit)
+    gradient = columns.T @ weighting.whiten(solution.misfit)
     own = np.sqrt(np.maximum(np.asarray(columns.multiply(columns).sum(axis=0)).ravel(), 1e-300))
-    strain, size = np.bincount(station, (force / own) ** 2), np.bincount(station, own**2) ** 0.5
+    strain, size = np.bincount(station, (gradient / own) ** 2), np.bincount(station, own**2) ** 0.5
     most = max(4, min(200, int(_WORK / 3 / solution.rows.size)))
     chosen = np.isin(station, descending(strain)[:most]) | (np.unique(station).size <= most)
     station, axis, columns, own = station[chosen], axis[chosen], columns[:, chosen], size[station[chosen]]
@@ -82,15 +95,15 @@ def check_control(solution: Solution, log: Log) -> ControlTest | None:
     normal = (columns.T @ columns).toarray() - coupling.T @ solution.covariance.times(
         coupling.toarray(), log.part(0.3, 1)
     )
-    normal, force = normal / np.outer(own, own), force[chosen] / own
+    normal, gradient = normal / np.outer(own, own), gradient[chosen] / own
     level = 1 - solution.settings.confidence
-    constraints, gain, _ = _released(normal, force, solution.dof)
+    constraints, gain, _ = _released(normal, gradient, solution.dof)
     if not constraints:
         return None
     tests = []
     for which in np.unique(station):
         part = station == which
-        rank, drop, step = _released(normal[np.ix_(part, part)], force[part], solution.dof)
+        rank, drop, step = _released(normal[np.ix_(part, part)], gradient[part], solution.dof)
         if rank:
             shift = np.full(3, np.nan)
             shift[axis[part]] = step / own[part]
@@ -118,11 +131,11 @@ def _derivatives(solution: Solution, fixed: np.ndarray) -> csr_matrix:
     return from_entries(part.data, places[part.row], part.col, (rows.size, unknowns.count))
 
 
-def _released(normal: np.ndarray, force: np.ndarray, dof: int) -> tuple[int, float, np.ndarray]:
+def _released(normal: np.ndarray, gradient: np.ndarray, dof: int) -> tuple[int, float, np.ndarray]:
     """The degrees of freedom lost, the fall in the misfit, and the step."""
     size, basis = eigh((normal + normal.T) / 2)
     resisted = (size > 1e-7) & (np.arange(size.size) >= size.size - dof)
-    along = basis[:, resisted].T @ force
+    along = basis[:, resisted].T @ gradient
     return int(resisted.sum()), float(along @ (along / size[resisted])), basis[:, resisted] @ (-along / size[resisted])
 
 

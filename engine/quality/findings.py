@@ -28,6 +28,7 @@ def warn_of_findings(
     control: ControlTest | None,
     log: Log,
 ) -> None:
+    """Warns of suspects, strained control, a sigma0 that is too small, and weak or shifted stations."""
     network = solution.network
     o, units = network.observations, network.units
     for suspect in [suspect for suspect in suspects if reliability.outlier[suspect.row]][:3]:
@@ -76,7 +77,7 @@ def _warn_of_datum_shifts(solution: Solution, log: Log) -> None:
 
 
 def warn_of_blamed_control(first: Solution, aside: np.ndarray, log: Log) -> None:
-    """Setting aside the good observations of a wrong fixed station also makes a network pass."""
+    """Warns where the rejected rows share a fixed station, whose coordinates may be what is wrong."""
     network, o = first.network, first.network.observations
     ends = np.concatenate([o.at[aside], o.to[aside], o.back[aside]])
     often = (np.bincount(ends + 1, minlength=len(network.stations) + 1)[1:] > 1) & (

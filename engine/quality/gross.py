@@ -38,6 +38,7 @@ class Explanation:
     rivals: tuple[Explanation, ...] = ()  # others that fit as well
 
     def describe(self) -> str:
+        """Returns what is wrong and by how much, in words."""
         network = self.solution.network
         units, o = network.units, network.observations
         if self.station is not None:
@@ -61,7 +62,7 @@ class Explanation:
 
 
 def attempt(network: Network, settings: Settings, log: Log, patience: int = 8) -> Solution | None:
-    """An adjustment from computed coordinates that says nothing, and gives None where it does not settle soon."""
+    """Returns an adjustment from computed coordinates, with nothing logged; or None if it does not converge soon."""
     log = log.quiet()
     try:
         start = approximate_coordinates(network, log, settings.reduction, True)
@@ -71,6 +72,7 @@ def attempt(network: Network, settings: Settings, log: Log, patience: int = 8) -
 
 
 def is_gross(solution: Solution) -> bool:
+    """Returns whether a residual is so large, against its line and its weight, that no linear test holds."""
     rows = solution.rows
     if not solution.pvv > 50**2:
         return False
@@ -84,7 +86,7 @@ def _relative(network: Network, xyz: np.ndarray, rows: np.ndarray, misfit: np.nd
 
 
 def explain(network: Network, settings: Settings, bent: Solution | None, log: Log) -> Explanation | None:
-    """`bent` is the solution with the errors in it, where there is one."""
+    """Returns the best explanation of a misfit or failure, or None. `bent` is the solution with the errors, if any."""
     o = network.observations
     suspicion = np.zeros(len(o))
     try:

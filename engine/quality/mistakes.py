@@ -21,7 +21,7 @@ from .gross import attempt
 
 
 def other_reading(given: Network, prepared: Network, settings: Settings, bent: Solution | None, log: Log) -> str:
-    """How the data fit far better, in words, or ''."""
+    """Returns a sentence on the unit or axis order with which the data fit far better, or ''."""
     # Preparing turns second-face zenith angles, and in the wrong unit it turns the wrong ones.
     added = prepared.observations.value[len(given.observations) :]
     network = prepared.with_observations(value=np.append(given.observations.value, added))
@@ -75,7 +75,7 @@ def _readings(network: Network) -> Iterator[tuple[str, Network]]:
 
 
 def warn_of_small_sds(network: Network, solution: Solution | None, log: Log) -> None:
-    """Sds of a few hundredths of a millimetre are real in metrology alone."""
+    """Warns of standard deviations that seem to be in metres or degrees. Only metrology reaches 0.01 mm."""
     o = network.observations
     for angular, limit, size in ((False, 0.05 * MM, MM), (True, 0.02 * DEGREE / 3600, network.units.small_angle_size)):
         sds = o.sd[o.enabled & ~o.held & (ANGULAR[o.kind] == angular) & ~np.isnan(o.sd)]

@@ -18,8 +18,9 @@ from .snooping import Snooped, snoop
 
 
 def without_blunders(solution: Solution, log: Log) -> Solution:
+    """Returns the solution after data snooping has rejected what it can."""
     for turn in count():
-        part = log.part(1 - 0.5**turn, 1 - 0.5 ** (turn + 1))
+        part = log.round(turn, chance_of_more=0.5)
         found = next_blunders(solution, reliability_of(solution, part.part(0, 0.3), False), part.part(0.3, 0.6))
         if not found.remove:
             break
@@ -29,7 +30,7 @@ def without_blunders(solution: Solution, log: Log) -> Solution:
 
 
 def next_blunders(solution: Solution, reliability: Reliability, log: Log, scale: float | None = None) -> Snooped:
-    """What `snoop` finds, unless something that the user holds explains the misfit better."""
+    """Returns what `snoop` finds; or nothing, if a fixed station or a held value explains the misfit better."""
     found = snoop(solution, reliability, log, scale)
     if not found.remove:
         return found
@@ -52,6 +53,7 @@ def next_blunders(solution: Solution, reliability: Reliability, log: Log, scale:
 
 
 def warn_of_undecided(network: Network, found: Snooped, log: Log) -> None:
+    """Warns of each group of rows of which one is wrong, where the network cannot tell which."""
     for rows in found.undecided:
         log.warn(
             "One of these is wrong, but the network cannot tell which, so none was set aside: "

@@ -1,7 +1,7 @@
-"""Robust reweighting, with weights that fall with the fourth power of the misfit.
+"""Robust reweighting. An outlier's standard deviation is multiplied by (|w| / limit)², so its weight falls with w⁴.
 
-Such weights need a good start, or they settle on the wrong rows. Data snooping gives it, at a scale taken from the
-median, which many blunders together cannot inflate.
+Such weights need a good start, or they settle on the wrong rows. Data snooping gives it, at the scale 1.4826 · median
+of |w|, which many blunders together cannot inflate.
 """
 
 from __future__ import annotations
@@ -23,11 +23,11 @@ _ENOUGH_FOR_A_MEDIAN = 20  # degrees of freedom
 
 
 def reweigh(solution: Solution, log: Log) -> tuple[Solution, np.ndarray]:
-    """The robust solution, and the factor on each sd. Observations that pass the test keep their full weight."""
+    """Returns the robust solution, and the factor on each standard deviation. It is 1 for rows that pass the test."""
     network, settings, own = solution.network, solution.settings, solution.sd
     factor, tried = np.ones(len(own)), np.zeros(len(own), bool)
     for turn in range(_ROUNDS):
-        part = log.part(1 - 0.7**turn, 1 - 0.7 ** (turn + 1))
+        part = log.round(turn, chance_of_more=0.7)
         reliability = reliability_of(solution, part.part(0, 0.4), False)
         sizes = np.abs(at_own_weight(reliability, own, factor).w)
         checked = sizes[~np.isnan(sizes)]
@@ -53,7 +53,10 @@ def reweigh(solution: Solution, log: Log) -> tuple[Solution, np.ndarray]:
 
 
 def at_own_weight(reliability: Reliability, own: np.ndarray, factor: np.ndarray) -> Reliability:
-    """With each down-weighted observation tested against its own sd, not the enlarged one."""
+    """Returns the reliability with each down-weighted row tested at its own standard deviation σ, not the enlarged one.
+
+    Its blunder then has the variance σ² + that of the value which the other observations predict.
+    """
     down = factor > 1
     predicted = reliability.sd_adjusted**2 / np.where(reliability.redundancy > 0, reliability.redundancy, np.nan)
     sd = np.where(down, np.sqrt(own**2 + predicted), reliability.sd_blunder)

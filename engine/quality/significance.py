@@ -1,4 +1,13 @@
-"""The global test, and the critical values for single observations."""
+"""The global test, and the critical values for single observations.
+
+With f degrees of freedom, n checked observations and the confidence p:
+
+    global test             passes if v'Pv ≤ χ²(f, p), that is if sigma0 ≤ sqrt(χ²(f, p) / f)
+    level of one test       α = 1 − p^(1/n)                                      (Šidák 1967)
+    a priori                |w| > z(1 − α/2)                                     (Baarda 1968)
+    a posteriori            |w| / sigma0 > t sqrt(f / (f − 1 + t²)), with t = t(f − 1, 1 − α/2)    (Pope 1976)
+    detectable shift of w   δ₀ = z(1 − α/2) + z(power)
+"""
 
 from __future__ import annotations
 
@@ -14,7 +23,7 @@ POWER = 0.8
 
 @dataclass(frozen=True)
 class GlobalTest:
-    """One-sided: it asks whether the observations are worse than their sds say. The limits are for sigma0."""
+    """The chi-square test, one-sided: are the observations worse than their weights say? The limits are for sigma0."""
 
     passed: bool
     limit: float
@@ -32,16 +41,17 @@ class OutlierTest:
 
     @property
     def name(self) -> str:
+        """Returns the name of the test, for the report."""
         return "Pope's τ test" if self.pope else "Baarda's w test"
 
     @property
     def detectable(self) -> float:
-        """The shift of w that Baarda's test finds with the stated power."""
+        """Returns δ₀, the shift of w that Baarda's test finds with the stated power."""
         return float(ndtri(POWER) - ndtri(self.level / 2))
 
 
 def global_test(solution: Solution) -> GlobalTest | None:
-    """None without redundancy or values."""
+    """Returns the chi-square test of v'Pv, or None without redundancy or values."""
     if math.isnan(solution.sigma0):
         return None
     confidence, dof = solution.settings.confidence, solution.dof
@@ -50,12 +60,12 @@ def global_test(solution: Solution) -> GlobalTest | None:
 
 
 def single_level(confidence: float, count: int) -> float:
-    """Šidák (1967): clean data then raise any alarm at all with a probability of at most 1 − confidence."""
+    """Returns the level α of each of `count` tests, at which sound data pass them all with this confidence."""
     return -math.expm1(math.log(confidence) / max(count, 1))
 
 
 def outlier_test(confidence: float, count: int, a_priori: bool, pvv: float, dof: int) -> OutlierTest:
-    """For `count` checked observations: Baarda (1968), or Pope (1976), which needs two degrees of freedom."""
+    """Returns the test for `count` checked observations: Pope's, or Baarda's a priori and below two degrees of freedom."""
     level = single_level(confidence, count)
     if a_priori or dof < 2 or math.isnan(pvv):
         return OutlierTest(False, level, float(-ndtri(level / 2)), 1.0)
@@ -66,5 +76,5 @@ def outlier_test(confidence: float, count: int, a_priori: bool, pvv: float, dof:
 
 
 def quadratic_critical_value(rank: int, level: float, dof: int | None) -> float:
-    """For a quadratic form over its rank: chi-square, or F where the variance is estimated with `dof`."""
+    """Returns the limit of a quadratic form over its rank: χ² / rank, or F if the variance has `dof`."""
     return float(chdtri(rank, level) / rank if dof is None else fdtri(rank, dof, 1 - level))

@@ -1,6 +1,7 @@
-"""Data snooping: which observations are wrong, by how much, and which cannot be told apart.
+"""Data snooping (Baarda 1968): which observations are wrong, by how much, and which cannot be told apart.
 
-Setting an observation aside changes the statistics of all others by a rank-one update, which costs one solve.
+Rejecting observation i lowers v'Pv by w_i², and changes all other tests by a rank-one update, which costs one solve.
+With M = P Qv P:  Pv ← Pv − M[:, i] (Pv)_i / M_ii  and  M ← M − M[:, i] M[i, :] / M_ii.
 """
 
 from __future__ import annotations
@@ -28,6 +29,8 @@ _INSEPARABLE = 0.999  # a correlation of two tests at which removing either woul
 
 @dataclass(frozen=True)
 class Suspect:
+    """An observation that may be a blunder. Its size is in metres or radians."""
+
     row: int
     blunder: float  # by how much the value is too large
     sigma0_without: float  # NaN where no redundancy would be left
@@ -36,13 +39,15 @@ class Suspect:
 
 @dataclass(frozen=True)
 class Snooped:
+    """The outcome of data snooping, as indices of observations."""
+
     remove: list[int]
     undecided: list[tuple[int, ...]]  # of each, one is wrong
     rivals: dict[int, list[int]] = field(default_factory=dict)  # of a row to remove: those that are nearly as likely
 
 
 def rank_suspects(solution: Solution, reliability: Reliability, log: Log) -> tuple[Suspect, ...]:
-    """The ten worst outliers; or, where the global test fails without any, the five with the largest w."""
+    """Returns the ten worst outliers; or, where the global test fails without any, the five with the largest w."""
     test = global_test(solution)
     count = min(10, int(reliability.outlier.sum())) or (5 if test and not test.passed else 0)
     rows, suspects = solution.rows, []
@@ -73,14 +78,14 @@ def _twins(w: np.ndarray, correlation: np.ndarray, i: int, variance: float, leas
 
 
 def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float | None = None) -> Snooped:
-    """Sets aside the worst observation, one at a time, until the rest pass. The network never needs any of them.
+    """Returns the observations to reject: the worst, one at a time, until the rest pass. None is indispensable.
 
-    With a `scale` the test is Baarda's, for sds that many times the given ones.
+    With a `scale` the test is Baarda's, for standard deviations that many times the given ones.
     """
     rows, settings = solution.rows, solution.settings
     weight = np.nan_to_num(reliability.sd_blunder[rows] ** -2.0)
-    first_pull = np.nan_to_num(reliability.w[rows] / reliability.sd_blunder[rows])
-    pull, floor = first_pull.copy(), np.maximum(UNCHECKED / solution.weighting.sd**2, 1e-6 * weight)
+    first_weighted = np.nan_to_num(reliability.w[rows] / reliability.sd_blunder[rows])
+    weighted_residual, floor = first_weighted.copy(), np.maximum(UNCHECKED / solution.weighting.sd**2, 1e-6 * weight)
     pvv, dof = solution.pvv, solution.dof
     most = min(_MOST, max(10, int(4e7 // rows.size)))
     columns = np.zeros((min(most, dof), rows.size))
@@ -96,7 +101,7 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float |
     while len(chosen) < len(columns) and (weight > floor).any():
         log.tick(len(chosen) / (len(chosen) + 20))
         sd = np.where(weight > floor, np.maximum(weight, floor) ** -0.5, 0.0)
-        w, done = pull * sd, len(chosen)
+        w, done = weighted_residual * sd, len(chosen)
         i = first_largest(np.abs(w), absolute=SAME_TEST)
         test = test_for(int((sd > 0).sum()), pvv, dof)
         if abs(w[i]) > test.critical * test.scale and (done == accepted or test.pope):
@@ -107,11 +112,11 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float |
         pvv, dof = pvv - w[i] ** 2, dof - 1
         for found, least in ((twins, _INSEPARABLE), (rivals, _ALIKE)):
             found.append(_twins(w, column * sd, i, max(pvv / max(dof, 1), 1.0), least))
-        columns[done], pull, weight = column, pull - column * w[i], weight - column**2
+        columns[done], weighted_residual, weight = column, weighted_residual - column * w[i], weight - column**2
         weight[i] = 0.0
         chosen.append(i)
     picked, count = chosen[:accepted], int((reliability.redundancy > 0).sum())
-    kept = _still_wrong(solution, columns[:accepted, picked], first_pull[picked], partial(test_for, count))
+    kept = _still_wrong(solution, columns[:accepted, picked], first_weighted[picked], partial(test_for, count))
     guess = [k for k in kept if twins[k].size and not _same_outcome(solution, reliability, chosen[k], twins[k])]
     return Snooped(
         [int(rows[chosen[k]]) for k in kept if k not in guess],
@@ -121,16 +126,16 @@ def snoop(solution: Solution, reliability: Reliability, log: Log, scale: float |
 
 
 def _still_wrong(
-    solution: Solution, root: np.ndarray, pull: np.ndarray, test_for: Callable[[float, int], OutlierTest]
+    solution: Solution, root: np.ndarray, weighted_residual: np.ndarray, test_for: Callable[[float, int], OutlierTest]
 ) -> list[int]:
     """An observation that only looked bad beside the blunders is taken back."""
-    matrix, kept = product(root.T, root), list(range(pull.size))
+    matrix, kept = product(root.T, root), list(range(weighted_residual.size))
     while len(kept) > 1:
         size = np.sqrt(matrix.diagonal()[kept])
         inverse = np.linalg.inv(matrix[np.ix_(kept, kept)] / np.outer(size, size))
-        blunders = inverse @ (pull[kept] / size)
+        blunders = inverse @ (weighted_residual[kept] / size)
         squares = blunders**2 / inverse.diagonal()
-        pvv = solution.pvv - blunders @ (pull[kept] / size) + squares.min()
+        pvv = solution.pvv - blunders @ (weighted_residual[kept] / size) + squares.min()
         test = test_for(pvv, solution.dof - len(kept) + 1)
         if math.sqrt(squares.min()) > test.critical * test.scale:
             break

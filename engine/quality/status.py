@@ -43,7 +43,7 @@ class Status(IntEnum):
 
 
 def station_statuses(solution: Solution, reliability: Reliability, suspects: Sequence[Suspect], log: Log) -> np.ndarray:
-    """The Status of each station. The `suspects` fail their test and are still in the solution."""
+    """Returns the Status of each station. The `suspects` fail their test and are still in the solution."""
     stations = solution.network.stations
     adjusted = solution.adjusted.any(axis=1)
     fixed = np.where(solution.determined.any(axis=1)[:, None], solution.determined, ~np.isnan(stations.xyz))

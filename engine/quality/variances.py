@@ -1,4 +1,8 @@
-"""Variance components by group, iterated after Förstner (1979)."""
+"""Variance components by group, iterated after Förstner (1979).
+
+Each round multiplies the standard deviations of group g by sqrt((v'Pv)_g / r_g), where r_g is the sum of its
+redundancy numbers, and adjusts again. It ends when these factors are 1.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +23,13 @@ from .reliability import reliability_of
 _LEAST_REDUNDANCY = 2.0  # with less, an sd is uncertain by more than half
 _LEAST_FACTOR = 0.02
 _ROUNDS = 60
+_SETTLED = 5e-4  # the relative change of a factor that no report shows
 
 
 @dataclass(frozen=True)
 class Component:
+    """The variance component of one group."""
+
     group: str
     count: int
     redundancy: float
@@ -31,12 +38,12 @@ class Component:
 
     @property
     def uncertainty(self) -> float:
-        """The sd of the factor, as a share of it. Groups that check each other closely have more."""
+        """Returns the least relative standard deviation that the factor can have, 1 / sqrt(2 r)."""
         return 1 / math.sqrt(2 * self.redundancy) if self.redundancy > 0 else math.nan
 
 
 def group_misfits(solution: Solution, redundancy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of each group: its rows in use, their share of the degrees of freedom, and their share of the misfit."""
+    """Returns for each group its number of rows in use, its share of the degrees of freedom, and its share of v'Pv."""
     o, rows, size = solution.network.observations, solution.rows, len(solution.network.groups)
     residual = solution.misfit
     parts = ((~o.held & (o.use != Use.STAND_IN))[rows], redundancy[rows], residual * solution.weighting.weigh(residual))
@@ -47,19 +54,22 @@ def group_misfits(solution: Solution, redundancy: np.ndarray) -> tuple[np.ndarra
 def estimate_variances(
     solution: Solution, given: Network, given_sd: np.ndarray, log: Log
 ) -> tuple[Solution, tuple[Component, ...]]:
-    """`given` and `given_sd` are the network and its sds before any group was scaled."""
+    """Returns the solution with each group's standard deviations scaled, and the components.
+
+    `given` and `given_sd` are the network and its standard deviations before any group was scaled.
+    """
     o = solution.network.observations
     factor = np.ones(len(given.groups))
     usable = o.enabled & ~o.held
     factor[o.group[usable]] = solution.sd[usable] / given_sd[usable]
     estimable, last = np.zeros(factor.size, bool), np.zeros(factor.size)
     for turn in range(_ROUNDS + 1):
-        part = log.part(1 - 0.8**turn, 1 - 0.8 ** (turn + 1))
+        part = log.round(turn, chance_of_more=0.8)
         count, share, misfit = group_misfits(solution, reliability_of(solution, part.part(0, 0.5), False).redundancy)
         estimable = estimable if turn else share >= _LEAST_REDUNDANCY
         step = np.where(estimable, np.log(np.maximum(misfit, 1e-12) / np.maximum(share, 1e-12)) / 2, 0.0)
         step[(factor <= _LEAST_FACTOR) & (step < 0)] = 0.0
-        if np.abs(step).max() < 5e-4:
+        if np.abs(step).max() < _SETTLED:
             break
         if turn == _ROUNDS:
             log.warn(f"The variance components did not settle in {_ROUNDS} rounds: the groups hardly check each other.")
@@ -103,8 +113,10 @@ def _suggestion(network: Network, rows: np.ndarray, sd: np.ndarray, factor: floa
         "levelling": f"SD_LEVELLING {instrument.levelling * factor / MM:.2g} mm per √km",
     }
     if rules:
-        centring = [f"CENTRING {instrument.centring * factor / MM:.2g} mm"] * (instrument.centring > 0)
-        return ", ".join(sorted({texts[rule] for rule in rules}) + centring * bool(rules - {"zenith", "levelling"}))
+        parts = sorted({texts[rule] for rule in rules})
+        if instrument.centring > 0 and rules - {"zenith", "levelling"}:
+            parts.append(f"CENTRING {instrument.centring * factor / MM:.2g} mm")
+        return ", ".join(parts)
     kinds = [(angular, rows & (o.angular == angular)) for angular in (True, False)]
     typical = [units.amount(float(np.median(sd[own])) * factor, angular) for angular, own in kinds if own.any()]
     return f"a typical sd of {' and '.join(typical)}"

@@ -27,6 +27,7 @@ class Cells:
         return meaning in self.fields
 
     def raw(self, meaning: str) -> Sequence[Any]:
+        """Returns the cells of a field that the table has, as they are."""
         return self.table.columns[self.fields[meaning]]
 
     def refuse(self, bad: np.ndarray, meaning: str, problem: str) -> None:
@@ -37,12 +38,15 @@ class Cells:
             raise self.table.error(rows[0], f"{self._quote(meaning, rows[0])} {problem}.{more}")
 
     def names(self, meaning: str) -> np.ndarray:
+        """Returns each cell as a name, and '' for an empty one."""
         cells = self.raw(meaning) if meaning in self else ()
         if set(map(type, cells)) == {str} and (joined := "".join(cells)).isascii() and "'" not in joined:
             return np.array(list(map(str.strip, cells)), object)
         return self.each(meaning, parse_name, "", object)
 
     def flags(self, meaning: str, default: bool) -> np.ndarray:
+        """Returns each cell as yes or no, and `default` for an empty one."""
+
         def parse(cell: Any) -> bool:
             flag = parse_flag(cell)
             return default if flag is None else flag
@@ -50,7 +54,7 @@ class Cells:
         return self.each(meaning, parse, default, bool)
 
     def each(self, meaning: str, parse: Callable[[Any], Any], absent: Any, dtype: Any) -> np.ndarray:
-        """For columns of few distinct cells, each of which is parsed once."""
+        """Returns each cell parsed, or `absent` without the field. It is for columns of few distinct cells."""
         result = np.full(len(self.table), absent, dtype)
         if meaning in self:
             cells = self.raw(meaning)
@@ -65,10 +69,11 @@ class Cells:
         return result
 
     def numbers(self, meaning: str, where: np.ndarray | None = None, strict: np.ndarray | None = None) -> np.ndarray:
-        """NaN where empty or outside `where`. Outside `strict` a bad cell is NaN too."""
+        """Returns each cell as a number: NaN where empty or outside `where`. Outside `strict` a bad cell is NaN too."""
         return self._floats(meaning, where, strict, parse_number, 1.0)
 
     def angles(self, meaning: str, units: Units, where: np.ndarray, strict: np.ndarray | None = None) -> np.ndarray:
+        """Returns each cell as an angle in radians, with NaN as for `numbers`."""
         plain = None if units.angle == AngleUnit.PACKED else units.angle_size
         return self._floats(meaning, where, strict, lambda cell: parse_angle(cell, units.angle), plain)
 

@@ -18,7 +18,7 @@ SNAP_TOLERANCE: float = declared.SNAP_TOLERANCE.default  # metres
 def read_ends(
     cells: Cells, count: np.ndarray, stations: Stations, frame: Frame, tolerance: float, log: Log
 ) -> np.ndarray:
-    """(rows, 3) names: from, to, back. `count` is how many of them each row needs."""
+    """Returns (rows, 3) names: from, to and back. `count` is how many each row needs, and `tolerance` is in metres."""
     table = cells.table
     ends = np.column_stack([cells.names("from"), cells.names("to"), cells.names("back")])
     needed = np.arange(3) < count[:, None]

@@ -43,6 +43,7 @@ def read_network(
     reading: Reading | None = None,
     log: Log | None = None,
 ) -> Network:
+    """Returns the network in these tables, in metres and radians. A cell that cannot be read raises InputError."""
     reading, log = reading or Reading(), log or Log()
     given = read_stations(stations, reading.units, log, reading.fixed, reading.design)
     frame = make_frame(reading.crs, given, reading.units, log)
@@ -65,14 +66,14 @@ def _without_flat_z(network: Network, table: Table, log: Log) -> Network:
 
 
 def place_stations(stations: Stations, frame: Frame) -> Stations:
-    """From the coordinates of the layer to those of the engine."""
+    """Returns the stations with their layer coordinates turned into metres east and north."""
     return replace(stations, xyz=np.column_stack([to_engine(frame, stations.xyz[:, :2]), stations.xyz[:, 2]]))
 
 
 def link_network(
     stations: Stations, frame: Frame, tables: Sequence[Table], correlations: Table | None, reading: Reading, log: Log
 ) -> Network:
-    """Observation tables read against stations that are in the engine's coordinates already."""
+    """Returns the network of these observation tables, for stations that are in metres east and north already."""
     if not tables:
         nothing = make_observations(0, [], [])
         return Network(stations, nothing, units=reading.units, frame=frame)

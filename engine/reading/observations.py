@@ -28,7 +28,7 @@ _TYPES = {name: code for code, kind in enumerate(KINDS) for name in (kind.name, 
 def read_observations(
     table: Table, stations: Stations, frame: Frame, units: Units, snap: float, design: bool, log: Log
 ) -> dict[str, np.ndarray]:
-    """Columns of equal length, in input order. In a design the values may be empty."""
+    """Returns the columns of Observations in input order, in metres and radians. In a design values may be empty."""
     if not len(table):
         raise InputError(f"The observation layer '{table.name}' is empty. Add observations, or select some.")
     long = "type" in match_fields(table, OBSERVATION_FIELDS, log.quiet())
@@ -160,11 +160,11 @@ def _wide(
             f"'{table.name}' holds several types, so its field sd is not read. Use sd_{present[0].name} and so on."
         )
     # Beside a target, coordinate columns are what an instrument computed for it, not observations.
-    sighting = cells.names("to") != "" if "to" in cells else np.full(len(table), table.lines is not None)
+    has_target = cells.names("to") != "" if "to" in cells else np.full(len(table), table.lines is not None)
     parts = []
     for kind in present:
         codes = np.full(len(table), CODE[kind.name], np.int8)
-        where = ~sighting if kind.ends == 1 else np.ones(len(table), bool)
+        where = ~has_target if kind.ends == 1 else np.ones(len(table), bool)
         if not where.all():
             log.info(f"'{table.name}': {cells.fields.get(kind.name)} is not read in rows that have a target.")
         own_sd = f"sd_{kind.name}" if not alike or f"sd_{kind.name}" in cells else "sd"

@@ -29,7 +29,10 @@ _ROLES = {
 def read_stations(
     table: Table, units: Units, log: Log, fixed: np.ndarray | None = None, design: bool = False
 ) -> Stations:
-    """`fixed` picks rows that are fixed whatever their role field says."""
+    """Returns the stations, with positions as the layer has them and heights in metres.
+
+    `fixed` picks rows that are fixed whatever their role field says.
+    """
     if not len(table):
         raise InputError(f"The station layer '{table.name}' is empty. Add stations, or select some.")
     cells = Cells(table, match_fields(table, STATION_FIELDS, log))
@@ -39,7 +42,7 @@ def read_stations(
             "stations. Name them name, east, north, height and role, or choose them under the advanced parameters."
         )
     names = _names(cells, log)
-    xyz = np.column_stack([_plan(cells, log), _heights(cells) * units.length_size])
+    xyz = np.column_stack([_positions(cells, log), _heights(cells) * units.length_size])
     role, role_h = _roles(cells, xyz, fixed, design)
     if "height" not in cells:  # a sketched station in a 3D layer gets Z = 0
         xyz[(xyz[:, 2] == 0) & (role_h == Role.FREE), 2] = np.nan
@@ -61,12 +64,12 @@ def _names(cells: Cells, log: Log) -> np.ndarray:
     return names
 
 
-def _plan(cells: Cells, log: Log) -> np.ndarray:
+def _positions(cells: Cells, log: Log) -> np.ndarray:
     table = cells.table
-    plan = np.full((len(table), 2), np.nan)
+    positions = np.full((len(table), 2), np.nan)
     if table.points is not None and not ("east" in table.overrides and "north" in table.overrides):
-        plan = table.points[:, :2].copy()
-    empty = np.isnan(plan).any(axis=1)
+        positions = table.points[:, :2].copy()
+    empty = np.isnan(positions).any(axis=1)
     bare = {normalise(column) for column in table.columns} >= {"x", "y"}
     if empty.all() and bare and not ("east" in cells and "north" in cells):
         raise InputError(
@@ -74,18 +77,20 @@ def _plan(cells: Cells, log: Log) -> np.ndarray:
             "east and north fields under the advanced parameters, or rename them to east and north."
         )
     written = np.column_stack([cells.numbers(meaning, strict=empty) for meaning in ("east", "north")])
-    plan[empty] = written[empty]
+    positions[empty] = written[empty]
     # Small numbers may be degrees, where a ten-thousandth is metres.
-    differing = np.flatnonzero((np.abs(written - plan) > np.where(np.abs(plan) > 360, 2e-3, 1e-4)).any(axis=1))
+    differing = np.flatnonzero(
+        (np.abs(written - positions) > np.where(np.abs(positions) > 360, 2e-3, 1e-4)).any(axis=1)
+    )
     if differing.size:
         log.warn(
             f"{table.places(differing)}: the fields east and north differ from the point's position, and the "
             "position is used. To use the fields, choose both under the advanced parameters."
         )
     for axis, (meaning, other) in enumerate((("east", "north"), ("north", "east"))):
-        lone = ~np.isnan(plan[:, axis]) & np.isnan(plan[:, 1 - axis])
+        lone = ~np.isnan(positions[:, axis]) & np.isnan(positions[:, 1 - axis])
         cells.refuse(lone, meaning, f"has no {other} beside it. Give both coordinates, or neither")
-    return plan
+    return positions
 
 
 def _heights(cells: Cells) -> np.ndarray:
@@ -96,7 +101,7 @@ def _heights(cells: Cells) -> np.ndarray:
 
 
 def has_flat_z(table: Table) -> bool:
-    """Whether the heights come from the geometry, and are all zero."""
+    """Returns whether the heights come from the geometry, and are all zero."""
     z = np.zeros(0) if table.points is None else table.points[~np.isnan(table.points[:, 2]), 2]
     return bool(z.size) and not z.any() and "height" not in match_fields(table, STATION_FIELDS, Log())
 
@@ -116,12 +121,12 @@ def _roles(cells: Cells, xyz: np.ndarray, fixed: np.ndarray | None, design: bool
     role[ticked if fixed is None else ticked | fixed] = Role.FIXED
     if design:  # the precision of levelling does not depend on the benchmarks' heights
         xyz[np.isnan(xyz).all(axis=1) & np.isin(role, (Role.FIXED, Role.WEIGHTED)), 2] = 0.0
-    has_plan, has_height = ~np.isnan(xyz[:, 0]), ~np.isnan(xyz[:, 2])
+    has_position, has_height = ~np.isnan(xyz[:, 0]), ~np.isnan(xyz[:, 2])
     role_h = cells.each("role_h", _role, _EMPTY, np.int8)
     role_h = np.where(role_h == _EMPTY, np.where(has_height, role, Role.FREE), role_h)
     control = (Role.FIXED, Role.WEIGHTED)
     problem = "is control but has no {}. Give it, or make the station free"
-    cells.refuse(np.isin(role, control) & ~has_plan & ~has_height, "name", problem.format("position or height"))
+    cells.refuse(np.isin(role, control) & ~has_position & ~has_height, "name", problem.format("position or height"))
     cells.refuse(np.isin(role_h, control) & ~has_height, "name", problem.format("height"))
     return role, role_h
 

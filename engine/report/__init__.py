@@ -1,1 +1,1 @@
-"""Self-contained HTML reports."""
+"""The reports, as self-contained HTML with SVG pictures. Their columns come from `outputs`."""

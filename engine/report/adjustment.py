@@ -38,7 +38,7 @@ _ALL_RESIDUALS, _WORST = 300, 100
 
 
 def adjustment_report(result: Result, scale: float, log: Log, title: str = "", extra: Sequence[Html] = ()) -> str:
-    """`extra` sections follow the plot and the warnings."""
+    """Returns the HTML page. `scale` magnifies the ellipses, and `extra` sections follow the plot and the warnings."""
     good, sentences = verdict_of(result)
     return html.page(
         title or ("Network pre-analysis" if result.solution.is_design else "Network adjustment"),
@@ -60,22 +60,24 @@ def adjustment_report(result: Result, scale: float, log: Log, title: str = "", e
 
 
 def is_control(solution: Solution) -> np.ndarray:
+    """Returns True for each station that is drawn as control: a fixed or weighted one."""
     stations = solution.network.stations
     role = np.where(solution.unknowns.involved[:, 0], stations.role, stations.role_h)
     return np.isin(np.where(solution.unknowns.involved.any(axis=1), role, stations.role), (Role.FIXED, Role.WEIGHTED))
 
 
 def result_plot(result: Result, scale: float) -> Html:
+    """Returns the plot of the network, with its confidence ellipses magnified by `scale`."""
     solution, network, ellipses = result.solution, result.solution.network, result.ellipses
-    plan = solution.xyz[:, :2]
+    positions = solution.xyz[:, :2]
     used, outlier = network.observations.enabled, result.reliability.outlier
     lines, suspect, removed = (
-        plan[np.column_stack(observed_pairs(network, rows))] for rows in (used, outlier & used, outlier & ~used)
+        positions[np.column_stack(observed_pairs(network, rows))] for rows in (used, outlier & used, outlier & ~used)
     )
     rows = np.flatnonzero(ellipses.major > 0)
     rows = rows[:: 1 + rows.size // 4000]
     drawn = ellipses.take(rows)
-    rings = outlines(plan[rows], drawn, confidence_factor(solution) * scale)
+    rings = outlines(positions[rows], drawn, confidence_factor(solution) * scale)
     label = f"{100 * solution.settings.confidence:g} % ellipse ×{scale:,.10g}"
     strokes = [
         Strokes(lines, LINE, "planned" if solution.is_design else "observed"),
@@ -84,10 +86,11 @@ def result_plot(result: Result, scale: float) -> Html:
         Strokes(rings, BLUE, label, 1, True),
     ]
     bar = (scale, MM, "mm") if rows.size else None
-    return network_plot(plan, network.stations.name, is_control(solution), strokes, bar)
+    return network_plot(positions, network.stations.name, is_control(solution), strokes, bar)
 
 
 def settings_section(result: Result) -> Html:
+    """Returns the section on what was read, and how it was weighted, reduced and tested."""
     solution, test = result.solution, result.reliability.test
     network, settings, o = solution.network, solution.settings, solution.network.observations
     units, instrument = network.units, settings.instrument

@@ -17,7 +17,7 @@ from .html import Html, number
 
 
 def left_out_section(result: Result) -> Html:
-    """Each station with an undetermined coordinate, and the observations that were left out with it."""
+    """Returns the section on each station with an undetermined coordinate, and the observations left out with it."""
     network, o = result.solution.network, result.solution.network.observations
     undetermined = network.stations.undetermined
     unused, serving = defaultdict(list), set()
@@ -43,6 +43,7 @@ def left_out_section(result: Result) -> Html:
 
 
 def suspects_section(result: Result) -> Html:
+    """Returns the section on the likeliest blunders that are still in the solution."""
     network, reliability = result.solution.network, result.reliability
     suspects = [suspect for suspect in result.suspects if result.weight[suspect.row] == 1]
     rows = [
@@ -62,6 +63,7 @@ def suspects_section(result: Result) -> Html:
 
 
 def removed_section(result: Result) -> Html:
+    """Returns the section on the rejected and down-weighted observations."""
     network, o = result.solution.network, result.solution.network.observations
     errors = np.where(o.enabled, result.reliability.blunder, -result.solution.residual)
     rows = (
@@ -76,6 +78,7 @@ def removed_section(result: Result) -> Html:
 
 
 def control_section(result: Result) -> Html:
+    """Returns the section on the test of the fixed stations."""
     test, names = result.control, result.solution.network.stations.name
     if test is None:
         return Html("")
@@ -101,6 +104,7 @@ def control_section(result: Result) -> Html:
 
 
 def groups_section(result: Result) -> Html:
+    """Returns the section on the variance components, or else on each group's sigma0."""
     solution = result.solution
     if result.components:
         rows = [
@@ -123,6 +127,7 @@ def groups_section(result: Result) -> Html:
 
 
 def extras_section(result: Result) -> Html:
+    """Returns the section on the groups' scales, additive constants and swings."""
     solution, units = result.solution, result.solution.network.units
     group, which = np.nonzero(solution.unknowns.extra >= 0)
     index = solution.unknowns.extra[group, which]

@@ -37,16 +37,18 @@ class Html(str):
 
 
 def markup(part: object) -> str:
+    """Returns the part as HTML: escaped, unless it is `Html`."""
     return part if isinstance(part, Html) else escape(str(part))
 
 
 def tag(name: str, *parts: object, css: str = "") -> Html:
+    """Returns an element around the parts."""
     opening = f'<{name} class="{css}">' if css else f"<{name}>"
     return Html(f"{opening}{''.join(map(markup, parts))}</{name}>")
 
 
 def page(title: str, *parts: object) -> str:
-    """One self-contained file. Empty parts are left out."""
+    """Returns one self-contained HTML file. Empty parts are left out."""
     stamp = f"Trigpoint {__version__}, {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
     body = "\n".join(markup(part) for part in (tag("h1", title), tag("p", stamp, css="by"), *parts) if part)
     return (
@@ -57,37 +59,40 @@ def page(title: str, *parts: object) -> str:
 
 
 def section(title: str, *parts: object) -> Html:
-    """Plain text becomes a paragraph. A section with nothing in it is left out."""
+    """Returns a section, in which plain text becomes a paragraph; or nothing, if it has no content."""
     body = [part if isinstance(part, Html) else tag("p", part) for part in parts if part]
     return tag("section", tag("h2", title), *body) if body else Html("")
 
 
 def note(text: str) -> Html:
+    """Returns a paragraph in small print."""
     return tag("p", text, css="note")
 
 
 def verdict(good: bool | None, *sentences: str, qualified: bool = False) -> Html:
-    """The box that opens a report: green, red, grey for None, or amber. The first sentence is the headline."""
+    """Returns the box that opens a report: green, red, grey for None, or amber. The first sentence is the headline."""
     css = "verdict qualified" if qualified else {None: "verdict", True: "verdict good", False: "verdict bad"}[good]
     return tag("div", *(tag("p", sentence) for sentence in sentences if sentence), css=css)
 
 
 def bullets(items: Sequence[str], most: int = 60) -> Html:
-    more = [f"And {len(items) - most} more, which are in the log."] * (len(items) > most)
-    return tag("ul", *(tag("li", item) for item in [*items[:most], *more])) if items else Html("")
+    """Returns a list of the first items, and a count of the rest."""
+    if len(items) > most:
+        items = [*items[:most], f"And {len(items) - most} more, which are in the log."]
+    return tag("ul", *(tag("li", item) for item in items)) if items else Html("")
 
 
 def facts(pairs: Iterable[tuple[str, object]]) -> Html:
-    """Two columns: a name and its value. Pairs without a value are left out."""
+    """Returns a table of names and values. Pairs without a value are left out."""
     return tag("table", tag("tbody", *(tag("tr", tag("th", name), tag("td", value)) for name, value in pairs if value)))
 
 
 def table(
     headers: Sequence[str], rows: Iterable[Sequence[object]], bad: Iterable[object] = (), most: int = 2000
 ) -> Html:
-    """Columns of numbers are set to the right; rows where `bad` holds, in red. Past `most` rows it says so.
+    """Returns a table with numbers set to the right, and the rows where `bad` holds in red.
 
-    A column with nothing in it is left out.
+    Past `most` rows it says so. A column with nothing in it is left out.
     """
     rest = iter(rows)
     cells = [[markup("" if cell is None else cell) for cell in row] for row in islice(rest, most)]
@@ -96,7 +101,7 @@ def table(
     filled = [index == 0 or any(column) for index, column in enumerate(zip(*cells))]
     headers, cells = list(compress(headers, filled)), [list(compress(row, filled)) for row in cells]
     numeric = [all(_NUMERIC.fullmatch(cell) for cell in column if cell) for column in zip(*cells)]
-    styles = [' class="n"' * (is_number and index > 0) for index, is_number in enumerate(numeric)]
+    styles = [' class="n"' if is_number and index > 0 else "" for index, is_number in enumerate(numeric)]
     for index, column in enumerate(zip(*cells)):
         if not styles[index] and max(map(len, column)) <= _SHORT and any("-" in cell for cell in column):
             styles[index] = ' class="w"'
@@ -111,7 +116,7 @@ def table(
 
 
 def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
-    """A dash for what is not determined, and never a negative zero."""
+    """Returns the number as text: a dash for what is not determined, and never a negative zero."""
     if value is None or not math.isfinite(value):
         return "–"
     rounded = round(value, decimals) + 0.0
@@ -119,15 +124,18 @@ def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
 
 
 def degrees_minutes_seconds(degrees: float) -> str:
+    """Returns decimal degrees as a text such as 100°00′08.5″."""
     if not math.isfinite(degrees):
         return "–"
     minutes, tenths = divmod(round(abs(degrees) * 36_000), 600)
-    return f"{'-' * (degrees < 0)}{minutes // 60}°{minutes % 60:02d}′{tenths / 10:04.1f}″"
+    return f"{'-' if degrees < 0 else ''}{minutes // 60}°{minutes % 60:02d}′{tenths / 10:04.1f}″"
 
 
 def warnings_section(log: Log) -> Html:
+    """Returns the section with the log's warnings."""
     return section("Warnings", bullets(log.warnings))
 
 
 def log_section(log: Log) -> Html:
+    """Returns the section with the log's other notes."""
     return section("Notes", bullets([entry.text for entry in log.notes if not entry.warning]))

@@ -28,6 +28,8 @@ class Strokes:
 
 @dataclass(frozen=True)
 class Series:
+    """One curve of a line chart."""
+
     label: str
     x: Sequence[float] | np.ndarray
     y: Sequence[float] | np.ndarray
@@ -36,21 +38,21 @@ class Series:
 
 
 def network_plot(
-    plan: np.ndarray,
+    positions: np.ndarray,
     names: Sequence[str] | np.ndarray,
     control: np.ndarray,
     strokes: Sequence[Strokes],
     bar: tuple[float, float, str] | None = None,
 ) -> Html:
-    """Stations (metres east and north) over the strokes. `bar` adds a second scale: (magnification, unit size, unit).
+    """Returns the SVG of stations, in metres east and north, over the strokes; or nothing without two positions.
 
-    Of a large network an even sample is drawn. Empty where no two stations have a position.
+    `bar` adds a second scale bar: (magnification, size of its unit in metres, unit). A large network is sampled.
     """
-    placed = np.flatnonzero(~np.isnan(plan[:, 0]))
-    if placed.size < 2 or not np.ptp(plan[placed, :2], axis=0).any():
+    placed = np.flatnonzero(~np.isnan(positions[:, 0]))
+    if placed.size < 2 or not np.ptp(positions[placed, :2], axis=0).any():
         return Html("")
     shown = [_sample(part.vertices, _MOST_RINGS if part.filled else _MOST_LINES) for part in strokes]
-    everything = np.vstack([plan[placed, :2], *(vertices.reshape(-1, 2) for vertices in shown)])
+    everything = np.vstack([positions[placed, :2], *(vertices.reshape(-1, 2) for vertices in shown)])
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
     zoom = float(np.min(np.array([_WIDTH - 2 * _MARGIN, 560.0]) / np.maximum(high - low, 1e-9)))
     height = max((high - low)[1] * zoom, 60.0) + 2 * _MARGIN
@@ -61,7 +63,7 @@ def network_plot(
     parts = [_path(on_page(vertices), part) for part, vertices in zip(strokes, shown)]
     drawn = np.union1d(_sample(placed, _MOST_POINTS), _sample(placed[control[placed]], _MOST_POINTS))
     size = 3.0 if drawn.size < 300 else 1.2
-    for station, (x, y) in zip(drawn.tolist(), on_page(plan[drawn, :2]).tolist()):
+    for station, (x, y) in zip(drawn.tolist(), on_page(positions[drawn, :2]).tolist()):
         parts.append(_marker(x, y, bool(control[station]), size))
         if drawn.size <= _MOST_LABELS:
             parts.append(_text(x + 7, y - 6, str(names[station])[:24], halo=True))
@@ -79,6 +81,7 @@ def network_plot(
 
 
 def line_chart(series: Sequence[Series], x_label: str, y_label: str) -> Html:
+    """Returns the SVG of a line chart with a legend; or nothing without a finite value."""
     xs, ys = (np.concatenate([np.asarray(getattr(one, axis), float) for one in series] + [[]]) for axis in "xy")
     if not np.isfinite(ys).any():
         return Html("")
@@ -119,10 +122,11 @@ def _path(shapes: np.ndarray, look: Strokes, dashed: bool = False) -> str:
     if look.filled and len(shapes) > 300 and shapes.shape[1] > 36:
         shapes = shapes[:, :: shapes.shape[1] // 18]
     known = ~np.isnan(shapes).any(axis=2)
-    form = "".join(f"M{'%.1f %.1f ' * count}{'z' * look.filled}" for count in known.sum(axis=1).tolist() if count)
+    closing = "z" if look.filled else ""
+    form = "".join(f"M{'%.1f %.1f ' * count}{closing}" for count in known.sum(axis=1).tolist() if count)
     data = form % tuple(shapes[known].ravel().tolist())
     fill = f'fill="{look.colour}" fill-opacity=".16"' if look.filled else 'fill="none"'
-    dashes = ' stroke-dasharray="6 4"' * dashed
+    dashes = ' stroke-dasharray="6 4"' if dashed else ""
     return f'<path d="{data}" {fill} stroke="{look.colour}" stroke-width="{look.width}"{dashes}/>' if data else ""
 
 
@@ -133,14 +137,14 @@ def _marker(x: float, y: float, control: bool, size: float) -> str:
 
 
 def _text(x: float, y: float, text: str, anchor: str = "start", halo: bool = False) -> str:
-    glow = ' stroke="#fff" stroke-width="3" paint-order="stroke"' * halo
+    glow = ' stroke="#fff" stroke-width="3" paint-order="stroke"' if halo else ""
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="{INK}"{glow}>{markup(text)}</text>'
 
 
 def _legend(x: float, y: float, entries: Sequence[tuple[str, str, bool]]) -> list[str]:
     parts = []
     for label, colour, dashed in entries:
-        dashes = ' stroke-dasharray="6 4"' * dashed
+        dashes = ' stroke-dasharray="6 4"' if dashed else ""
         parts += [f'<path d="M{x:.0f} {y - 4:.0f}h18" stroke="{colour}" stroke-width="2"{dashes}/>']
         parts += [_text(x + 24, y, label)]
         x += 44 + 6.6 * len(label)
