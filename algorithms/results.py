@@ -38,7 +38,7 @@ def result_outputs(design: bool = False) -> list[Any]:
     """Returns the output layers, files and values. Those of a `design` are named as planned ones."""
     points, lines = ("Planned stations", "Planned observations") if design else ("Adjusted points", "Residuals")
     return [
-        p.sink("POINTS", points, "Coordinates; sds, ellipse axes and shifts in mm.", p.POINT),
+        p.sink("POINTS", points, "Coordinates, with standard deviations, ellipse axes and shifts in mm.", p.POINT),
         p.sink("ELLIPSES", "Error ellipses", "Confidence ellipses, magnified. Their axes are in mm.", p.POLYGON),
         p.sink(
             "RELATIVE_ELLIPSES",
@@ -53,7 +53,7 @@ def result_outputs(design: bool = False) -> list[Any]:
         p.number_output("SIGMA0", "Sigma0, a posteriori over a priori"),
         p.number_output("DOF", "Degrees of freedom"),
         p.number_output("DEFECT", "Datum defect"),
-        p.flag_output("TEST_PASSED", "Global test passed"),
+        p.flag_output("TEST_PASSED", "Chi-square test passed"),
         p.number_output("OUTLIER_COUNT", "Outliers"),
         p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),
         QgsProcessingOutputString("VERDICT", p.tr("Verdict: passed, qualified, failed or untested")),
@@ -115,7 +115,7 @@ def _own_attributes(
     read = match_fields(stations.table, STATION_FIELDS, log.quiet()).values()
     names = [name for name in stations.table.columns if name not in read and name.lower() != "fid"]
     replaced = [name for name in names if name.lower() in taken]
-    if replaced:
+    if replaced and not {"major", "minor", "cov_en"} <= set(replaced):  # else they are earlier results
         log.info(f"Fields of '{stations.table.name}' that the results replace in the output: {listing(replaced)}.")
     names = [name for name in names if name not in replaced]
     columns = {

@@ -46,12 +46,12 @@ def first_largest_in_rows(values: ArrayLike, relative: float = NEAR, absolute: f
 
 
 def ascending(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
-    """Returns the indices that sort the values from the smallest. Nearly equal ones keep their order; NaNs come last."""
+    """Returns the indices that sort the values from the smallest. Near ties keep their order; NaNs come last."""
     return np.argsort(ranks(values, relative, absolute), kind="stable")
 
 
 def descending(values: ArrayLike, relative: float = NEAR, absolute: float = 0.0) -> np.ndarray:
-    """Returns the indices that sort the values from the largest. Nearly equal ones keep their order; NaNs come last."""
+    """Returns the indices that sort the values from the largest. Near ties keep their order; NaNs come last."""
     return ascending(-np.asarray(values, float), relative, absolute)
 
 

@@ -20,7 +20,7 @@ class AdjustNetwork(Algorithm):
     HELP = """
         Adjusts a survey network by least squares, and shows how far each station can be trusted.
 
-        It takes directions, angles, azimuths, distances, zenith angles, levelling and GNSS vectors, in plan, in height
+        It takes directions, angles, azimuths, distances, zenith angles, levelling and GNSS vectors, in 2D, in height
         or in 3D. Only the control needs coordinates: the rest are computed. Where the stations have a CRS, the
         observations are reduced from the ground to its grid. What they do not determine, such as a tower that was
         observed once, is left out and named.

@@ -66,7 +66,7 @@ class CreateLayers(Algorithm):
                 ["Empty", *(sample.title for sample in SAMPLES)],
             ),
             p.crs("CRS", "CRS of empty layers", "That of your control. Leave it out for a local grid."),
-            p.sink("STATIONS", "Stations", "Points with name and role; heights in metres, sds in mm.", p.POINT),
+            p.sink("STATIONS", "Stations", "Points with name and role; heights in m, std. dev. in mm.", p.POINT),
             p.sink("OBSERVATIONS", "Observations", "Lines with type, from, to, value and sd (mm or ″).", p.LINE),
             QgsProcessingOutputFolder("SAMPLE_FOLDER", p.tr("Folder of the sample files")),
         ]

@@ -44,7 +44,7 @@ def _positive(name: str, label: str) -> Entry:
 
 def _control_sd(axis: str, applies: str) -> Entry:
     rule = f'coalesce("sd_{axis}" > 0, NOT coalesce({applies}, false))'
-    return Entry(float, f"sd_{axis} (mm)", rule=rule, advice="A weighted station needs an sd above zero")
+    return Entry(float, f"sd_{axis} (mm)", rule=rule, advice="A weighted station needs a standard deviation above zero")
 
 
 def _coordinate(name: str, axis: str) -> Entry:
@@ -95,7 +95,7 @@ OBSERVATION_FORM = {
         advice="Only a design may leave it empty",
         binding=False,
     ),
-    "sd": _positive("sd", "sd (mm or ″; empty: the instrument's)"),
+    "sd": _positive("sd", "sd (std. dev., mm or ″; empty: the instrument's)"),
     "set": Entry(str, "set (of directions)"),
     "hi": Entry(float, "hi (instrument height, m)"),
     "ht": Entry(float, "ht (target height, m)"),

@@ -180,7 +180,7 @@ def residuals_style(layer: QgsVectorLayer) -> None:
         layer,
         [
             ("Suspect", '"outlier" AND "used"', line(RED, 0.8)),
-            ("Removed", '"outlier" AND NOT "used"', line(RED, 0.6, True)),
+            ("Rejected", '"outlier" AND NOT "used"', line(RED, 0.6, True)),
             *_use_rules(),
         ],
     )

@@ -67,10 +67,10 @@ def _settle_roles(
     role = stations.roles[:, axis]
     given = ~np.isnan(stations.xyz[:, axis])
     control = np.isin(role, (Role.FIXED, Role.WEIGHTED))
-    what = "height" if axis else "plan"
+    what = "height" if axis else "position"
     if (control & ~given & reached).any():
         names = network.names(control & ~given & reached)
-        log.warn(f"Control in height only, having no position, and so free in plan: {listing(names)}.")
+        log.warn(f"These control stations have no position, so only their heights are control: {listing(names)}.")
         role[control & ~given & reached] = Role.FREE
     if free:
         role[control & given] = Role.DATUM
@@ -100,7 +100,9 @@ def _settle_roles(
     else:
         log.warn(f"There is no control in {what} and no station has coordinates in it: they get a local origin.")
         if axis and network.frame.grid:
-            log.warn("That origin is the mean height, which also serves the reduction. Set it, if it is not about 0.")
+            log.warn(
+                "That origin is the mean height, which is also used for the reduction. Set it if it is not about 0."
+            )
         given = reached
     role[given & reached] = Role.DATUM
     return role, True

@@ -195,7 +195,7 @@ def _datum_mask(
     if not left.size:
         return chosen
     controlled = False
-    for parts, axis, what in ((piece.positions, 0, "plan"), (piece.heights, 2, "height")):
+    for parts, axis, what in ((piece.positions, 0, "position"), (piece.heights, 2, "height")):
         rows = piece.rows[
             (ENDS[o.kind[piece.rows]] == 1) & (USES_HEIGHT if axis else USES_POSITION)[o.kind[piece.rows]]
         ]
@@ -205,7 +205,7 @@ def _datum_mask(
                 raise detached(network, members, what)
             controlled |= bool(is_fixed and not axis)
     if not controlled and not np.isin(stations.roles[piece.stations], (Role.FIXED, Role.WEIGHTED)).any():
-        log.warn("The datum stations are too few to orient the network, so every station serves as one.")
+        log.warn("The datum stations are too few to orient the network, so all stations are used as datum stations.")
         return everyone
     shift = np.array([np.abs(unknowns.moves(vector)).max(axis=1) for vector in (free @ left).T]).max(axis=0)
     moving = np.flatnonzero(shift > 1e-6 * shift.max())

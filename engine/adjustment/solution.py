@@ -43,9 +43,9 @@ class Solution:
 
     @cached_property
     def xyz(self) -> np.ndarray:
-        """Returns (stations, 3) metres east, north and up: adjusted, or as given where nothing reaches.
+        """Returns (stations, 3) metres east, north and up: adjusted, or else as given.
 
-        NaN where undetermined. To adjust again from here, take `state.xyz`, which also has those that rest on stand-ins.
+        NaN where undetermined. To adjust again from here, take `state.xyz`, which also has those on stand-ins.
         """
         undetermined = self.network.stations.undetermined
         return np.where(undetermined, np.nan, self.state.xyz) if undetermined.any() else self.state.xyz

@@ -52,7 +52,7 @@ def make_frame(crs: str, stations: Stations, units: Units, log: Log) -> Frame:
         if not frame.is_east_north:
             log.warn(
                 f"The axes of {facts.name} do not point east and north. The fields east and north hold the layer's x "
-                "and y as they are; sds, shifts and bearings count towards grid east and north."
+                "and y as they are. Standard deviations, shifts and bearings refer to grid east and north."
             )
         return frame
     lon, lat = np.degrees(centre).round(4)

@@ -63,6 +63,24 @@ WIDE_FIELDS: Aliases = {
 
 CORRELATION_FIELDS: Aliases = {"obs_a": (), "obs_b": (), "rho": ("correlation",)}
 
+# What Trigpoint's own residuals have beside the fields above. That they are not read again is no news.
+RESULT_FIELDS = frozenset(
+    (
+        "adjusted",
+        "residual",
+        "sd_adj",
+        "redundancy",
+        "w",
+        "mdb",
+        "effect",
+        "outlier",
+        "tau",
+        "blunder",
+        "weight",
+        "reduction",
+    )
+)
+
 _KNOWN = frozenset(
     name
     for aliases in (STATION_FIELDS, OBSERVATION_FIELDS, WIDE_FIELDS, CORRELATION_FIELDS, {"x": ("y",)})
@@ -110,6 +128,6 @@ def match_fields(table: Table, aliases: Aliases, log: Log) -> dict[str, str]:
     if with_unit:
         log.warn(
             f"'{table.name}': the units in the field names {listing(with_unit)} are not read. Values follow the "
-            "unit parameters; sds are millimetres, and arc seconds or milligon."
+            "unit parameters. Standard deviations are millimetres, and arc seconds or milligon."
         )
     return found

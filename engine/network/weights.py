@@ -48,8 +48,8 @@ def standard_deviations(network: Network, xyz: np.ndarray, instrument: Instrumen
     bad = np.flatnonzero(~(sd > 0) & network.observations.enabled & ~network.observations.held)
     if bad.size:
         raise InputError(
-            f"No sd for {listing([network.describe(i) for i in bad[:50]], 3, '; ')}. Fill the sd field, or give the "
-            "instrument an sd above zero for this type. Observed coordinates always need their own.",
+            f"No standard deviation for {listing([network.describe(i) for i in bad[:50]], 3, '; ')}. Fill the field "
+            "sd, or give the instrument one above zero for this type. Observed coordinates always need their own.",
             rows=network.observations.row[bad],
         )
     return sd
@@ -86,8 +86,10 @@ def _levelled_length(o: Observations, horizontal: np.ndarray, log: Log) -> np.nd
     counts = missing & o.enabled & ~o.held
     if (counts & mapped).any():
         count = counted(int((counts & mapped).sum()), "height difference")
-        log.info(f"No sd and no length on {count}: weighted by the distance between the stations.")
+        log.info(f"No standard deviation or length for {count}: weighted by the distance between the stations.")
     if (counts & ~mapped).any():
         count = counted(int((counts & ~mapped).sum()), "height difference")
-        log.warn(f"No sd, length or plan position for {count}: weighted as 1 km each. Fill the length field.")
+        log.warn(
+            f"No standard deviation, length or position for {count}: weighted as 1 km each. Fill the field length."
+        )
     return np.where(missing, np.where(mapped, horizontal, 1000.0), o.length)

@@ -13,12 +13,16 @@ from ..pipeline import Result
 from ..precision.ellipses import confidence_factor
 from ..ties import first_largest
 
+# More rejected observations than both of these are seldom separate blunders.
+_FEW_REJECTED = 3
+_SHARE_REJECTED = 0.1
+
 
 class Outcome(Enum):
     """The values of the output VERDICT. Only the first is green."""
 
     PASSED = "passed"
-    QUALIFIED = "qualified"  # the global test passes, but something was rejected or left out, or is in doubt
+    QUALIFIED = "qualified"  # the chi-square test passes, but something was rejected or left out, or is in doubt
     FAILED = "failed"
     UNTESTED = "untested"  # no redundancy, or a design
 
@@ -29,7 +33,7 @@ def outcome_of(result: Result) -> Outcome:
         return Outcome.UNTESTED
     if not result.test.passed:
         return Outcome.FAILED
-    doubts = _set_aside(result) or result.open_outliers.any() or _control_fails(result) or _left_out(result)
+    doubts = _rejected(result) or result.open_outliers.any() or _control_fails(result) or _left_out(result)
     return Outcome.QUALIFIED if doubts else Outcome.PASSED
 
 
@@ -39,12 +43,12 @@ def verdict_of(result: Result) -> tuple[bool | None, list[str]]:
     freedom = counted(solution.dof, "degree") + " of freedom"
     closing = [sentence for sentence in (_left_out(result), _weakest(result)) if sentence]
     if solution.is_design:
-        return None, [f"A design with {freedom}: the precision follows from the geometry and the sds.", *closing]
+        return None, [f"A design with {freedom}: its precision is that of the geometry and the weights.", *closing]
     if test is None:
         return None, [
             "Nothing checks these coordinates.",
             "There are just enough observations to compute them and none to spare, so an error would not show. The "
-            "precision follows from the given sds alone.",
+            "precision follows from the given standard deviations alone.",
             *closing,
         ]
     sentences = [
@@ -53,39 +57,42 @@ def verdict_of(result: Result) -> tuple[bool | None, list[str]]:
         f"{100 * solution.settings.confidence:g} % confidence.",
     ]
     if any(one.factor > 0 for one in result.components):
-        sentences[1] += " The sds were estimated from the residuals, so this test says little."
+        sentences[1] += " The standard deviations were estimated from the residuals, so this test says little."
     elif solution.sigma0 < test.low:
-        sentences[1] += " It is unusually low: the given sds are larger than the scatter."
+        sentences[1] += " It is unusually low: the given standard deviations are larger than the residuals suggest."
     if result.open_outliers.any() and result.suspects:
         suspect, network = result.suspects[0], solution.network
         size = network.units.amount(suspect.blunder, network.observations.angular[suspect.row])
         sentences.append(f"First to check: {network.describe(suspect.row)}, off by about {size}.")
     elif not test.passed:
-        sentences.append(
-            f"No {'other' if _set_aside(result) else 'single'} observation stands out. "
-            + ("Check the fixed stations." if _control_fails(result) else "Check the sds, the units and the reduction.")
+        causes = (
+            "the fixed stations" if _control_fails(result) else "the standard deviations, the units and the reduction"
         )
+        sentences.append(f"No {'other' if _rejected(result) else 'single'} observation stands out. Check {causes}.")
     return outcome_of(result) == Outcome.PASSED, [*sentences, *closing]
 
 
 def _headline(result: Result) -> str:
-    outcome, aside, open_ = outcome_of(result), _set_aside(result), int(result.open_outliers.sum())
+    outcome = outcome_of(result)
+    rejected = _rejected(result)
+    suspect = int(result.open_outliers.sum())
     if outcome == Outcome.PASSED:
-        return "The adjustment passes."
+        return "The chi-square test passed."
     if outcome == Outcome.FAILED:
-        return "The adjustment fails: the observations disagree by more than their sds allow."
-    if aside > max(3, 0.1 * len(result.weight)):
-        return f"The adjustment passes only with {aside:,} observations set aside. Look for a common cause."
-    if open_:
-        return f"The global test passes, but {counted(open_, 'observation')} {'is' if open_ == 1 else 'are'} suspect."
+        return "The chi-square test failed: the observations disagree by more than their standard deviations allow."
+    if rejected > max(_FEW_REJECTED, _SHARE_REJECTED * len(result.weight)):
+        return f"The chi-square test passed only with {rejected:,} observations rejected. Look for a common cause."
+    if suspect:
+        verb = "is" if suspect == 1 else "are"
+        return f"The chi-square test passed, but {counted(suspect, 'observation')} {verb} suspect."
     if _control_fails(result):
-        return "The global test passes, but the fixed stations strain the network."
-    if aside:
-        return f"The adjustment passes, with {counted(aside, 'observation')} set aside."
-    return "The adjustment passes, but part of the survey is left out."
+        return "The chi-square test passed, but the fixed stations disagree with the observations."
+    if rejected:
+        return f"The chi-square test passed, with {counted(rejected, 'observation')} rejected."
+    return "The chi-square test passed, but part of the survey is left out."
 
 
-def _set_aside(result: Result) -> int:
+def _rejected(result: Result) -> int:
     return len(result.removed) + int((result.weight < 1).sum())
 
 
@@ -124,6 +131,6 @@ def precision_basis(solution: Solution) -> str:
     size, figures = (2, "ellipses") if solution.unknowns.involved[:, 0].any() else (1, "intervals")
     distribution = f"F with {size} and {solution.dof} degrees of freedom" if solution.a_posteriori else "chi-square"
     return (
-        f"Precision is {variance}. Sds are one sigma; for {100 * solution.settings.confidence:g} % {figures} "
-        f"multiply by k = {confidence_factor(solution, size):.3f} ({distribution})."
+        f"Precision is {variance}. Standard deviations are one sigma; for {100 * solution.settings.confidence:g} % "
+        f"{figures} multiply by k = {confidence_factor(solution, size):.3f} ({distribution})."
     )

@@ -34,7 +34,7 @@ def warn_of_findings(
     for suspect in [suspect for suspect in suspects if reliability.outlier[suspect.row]][:3]:
         twins = listing([network.describe(i) for i in suspect.twins], 3, "; ")
         log.warn(
-            f"Suspect: {'the held ' * bool(o.held[suspect.row])}{network.describe(suspect.row)}, off by about "
+            f"Suspect: {'the held ' if o.held[suspect.row] else ''}{network.describe(suspect.row)}, off by about "
             f"{units.amount(suspect.blunder, o.angular[suspect.row])}."
             + (f" It cannot be told apart from {twins}." if twins else "")
         )
@@ -46,17 +46,17 @@ def warn_of_findings(
         alike = [test.station for test in control.stations if test.statistic > 0.9 * worst.statistic]
         culprit = f" Most of all {' or '.join(repr(name) for name in network.names(alike[:4]))}, by about {shift}."
         free = "" if np.isnan(control.sigma0_free) else f" (sigma0 {control.sigma0_free:.2f} in the free network)"
-        log.warn(f"The fixed stations disagree with the observations{free}.{culprit * worst.failed}")
+        log.warn(f"The fixed stations disagree with the observations{free}.{culprit if worst.failed else ''}")
     if solution.a_posteriori and solution.sigma0 < (0.3 if solution.dof < 10 else 0.01):
         log.warn(
-            f"All sds are scaled by a sigma0 of {solution.sigma0:.2g}, which rests on "
+            f"All standard deviations are scaled by a sigma0 of {solution.sigma0:.2g}, which rests on "
             f"{counted(solution.dof, 'degree')} of freedom and makes the stations look too good. A priori is safer."
         )
     unchecked = np.flatnonzero((reliability.redundancy == 0) & ~o.held & (o.use != Use.STAND_IN))
     if unchecked.size and solution.dof:
         log.info(
-            f"Checked by nothing, so that an error would not show: {counted(unchecked.size, 'observation')}, such as "
-            f"{network.describe(unchecked[0])}."
+            "Not checked by other observations, so that an error would not show: "
+            f"{counted(unchecked.size, 'observation')}, such as {network.describe(unchecked[0])}."
         )
     _warn_of_weak_stations(solution, ellipses, log)
     _warn_of_datum_shifts(solution, log)
@@ -86,9 +86,9 @@ def warn_of_blamed_control(first: Solution, aside: np.ndarray, log: Log) -> None
     control = check_control(first, log.part(1, 1)) if often.any() else None
     for test in [test for test in control.stations if test.failed and often[test.station]][:1] if control else ():
         log.warn(
-            f"Several observations set aside touch the fixed station '{network.stations.name[test.station]}'. "
+            f"Several rejected observations reach the fixed station '{network.stations.name[test.station]}'. "
             f"It may be what is wrong, by about {network.units.amount(test.distance, False)}: "
-            f"with it free and nothing set aside, sigma0 is {test.sigma0_without:.2f}."
+            f"with it free and nothing rejected, sigma0 is {test.sigma0_without:.2f}."
         )
 
 

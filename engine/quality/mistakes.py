@@ -82,7 +82,7 @@ def warn_of_small_sds(network: Network, solution: Solution | None, log: Log) -> 
         if sds.size and np.median(sds) < limit and not (solution and solution.sigma0 < 3):
             unit, likely = (network.units.small_angle_symbol, "degrees or gon") if angular else ("mm", "metres")
             log.warn(
-                f"The sds of the {'angles' if angular else 'lengths'} are about {np.median(sds) / size:.2g} {unit}, "
-                f"which is very small. If they are written in {likely}, convert them: sds are millimetres, and arc "
-                "seconds or milligon."
+                f"The standard deviations of the {'angles' if angular else 'lengths'} are about "
+                f"{np.median(sds) / size:.2g} {unit}, which is very small. If they are written in {likely}, convert "
+                "them to millimetres, and to arc seconds or milligon."
             )

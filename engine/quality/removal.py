@@ -46,9 +46,9 @@ def next_blunders(solution: Solution, reliability: Reliability, log: Log, scale:
     if not culprit:
         for row, rivals in list(found.rivals.items())[:10]:
             others = listing([network.describe(i) for i in rivals], 3, "; ")
-            log.warn(f"The {network.describe(row)} is set aside, but cannot be told apart from {others}.")
+            log.warn(f"The {network.describe(row)} is rejected, but cannot be told apart from {others}.")
         return found
-    log.warn(f"No more observations are set aside, because {culprit} is the likelier cause. Correct or release it.")
+    log.warn(f"No more observations are rejected, because {culprit} is the likelier cause. Correct or release it.")
     return Snooped([], [])
 
 
@@ -56,6 +56,6 @@ def warn_of_undecided(network: Network, found: Snooped, log: Log) -> None:
     """Warns of each group of rows of which one is wrong, where the network cannot tell which."""
     for rows in found.undecided:
         log.warn(
-            "One of these is wrong, but the network cannot tell which, so none was set aside: "
+            "One of these is wrong, but the network cannot tell which, so none was rejected: "
             f"{listing([network.describe(i) for i in rows], 6, '; ')}. Observe them again."
         )

@@ -108,7 +108,7 @@ def _refuse_extreme_weights(network: Network) -> None:
         if np.fmax.reduce(sd) > 1e6 * np.fmin.reduce(sd):
             best, worst = (network.describe(int(find(sd))) for find in (np.nanargmin, np.nanargmax))
             raise NetworkError(
-                f"The sds range too widely to be solved together, from that of {best} to that of {worst}. Keep them "
+                f"The standard deviations range too widely, from that of {best} to that of {worst}. Keep them "
                 "within a factor of a million: hold an exact observation, and disable a worthless one."
             )
 
@@ -121,7 +121,7 @@ def _afresh(network: Network, settings: Settings, pvv: float, log: Log) -> Solut
     solution = attempt(network, settings, log, 25)
     if solution is None or not solution.pvv < pvv / 2:
         return None
-    log.warn("The given positions of free stations led astray, so starting coordinates were computed afresh.")
+    log.warn("The adjustment failed from your approximate coordinates, so new ones were computed.")
     return estimate(network, settings, solution.state.xyz, log)
 
 
@@ -154,7 +154,7 @@ def _with_gross_error(
     start = found.solution.state.xyz
     certain = found.station is None and all(_same_places(found, rival) for rival in found.rivals)
     if certain and settings.blunders != Blunders.FLAG and found.solution.rows.size:
-        log.warn(f"{text} It is left out.")
+        log.warn(f"{text} It is rejected.")
         return estimate(without_unreached(network, found.solution.network), settings, start, log), ()
     remedy = "Correct it, or make the station free." if found.station is not None else "Correct it, or disable it."
     try:
@@ -164,7 +164,7 @@ def _with_gross_error(
         raise ConvergenceError(
             f"{text} With it the adjustment does not converge. {remedy}", names, network.observations.row[list(rows)]
         ) from None
-    log.warn(f"{text} It is still in the adjustment, and bends it. {remedy}")
+    log.warn(f"{text} It is still in the adjustment, and distorts it. {remedy}")
     return solution, tuple(
         Suspect(row, -option.solution.residual[row], option.solution.sigma0, tuple(set(rows) - set(option.rows)))
         for option in (found, *found.rivals)

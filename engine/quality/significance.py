@@ -65,7 +65,7 @@ def single_level(confidence: float, count: int) -> float:
 
 
 def outlier_test(confidence: float, count: int, a_priori: bool, pvv: float, dof: int) -> OutlierTest:
-    """Returns the test for `count` checked observations: Pope's, or Baarda's a priori and below two degrees of freedom."""
+    """Returns the test for `count` checked observations: Pope's, or Baarda's a priori and where dof < 2."""
     level = single_level(confidence, count)
     if a_priori or dof < 2 or math.isnan(pvv):
         return OutlierTest(False, level, float(-ndtri(level / 2)), 1.0)

@@ -81,7 +81,7 @@ def estimate_variances(
         solution = estimate(scaled, solution.settings, solution, part.part(0.5, 1))
     groups = np.array(given.groups, object)
     for mask, text in (
-        (~estimable & (count > 0), "Too little redundancy to estimate a variance, so the given sds stay, for"),
+        (~estimable & (count > 0), "The redundancy is too small to estimate a variance, so the weights stay, for"),
         (factor <= _LEAST_FACTOR, "The variance tends to zero, so the precision is not to be trusted, for"),
     ):
         if mask.any():
@@ -119,4 +119,4 @@ def _suggestion(network: Network, rows: np.ndarray, sd: np.ndarray, factor: floa
         return ", ".join(parts)
     kinds = [(angular, rows & (o.angular == angular)) for angular in (True, False)]
     typical = [units.amount(float(np.median(sd[own])) * factor, angular) for angular, own in kinds if own.any()]
-    return f"a typical sd of {' and '.join(typical)}"
+    return f"a typical standard deviation of {' and '.join(typical)}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..log import Log
-from ..network.fields import OBSERVATION_FIELDS, WIDE_FIELDS, match_fields, normalise
+from ..network.fields import OBSERVATION_FIELDS, RESULT_FIELDS, WIDE_FIELDS, match_fields, normalise
 from ..network.kinds import ANGULAR, CODE, ENDS, IS_LENGTH, KINDS, is_kind
 from ..network.model import Extra, Frame, Stations
 from ..network.table import Table
@@ -37,7 +37,10 @@ def read_observations(
     files, lines = read_origins(Cells(table, origin))
     table = replace(table, origins=(files, lines) if origin else None)
     cells = Cells(table, fields)
-    unread = [column for column in table.columns if column not in {*fields.values(), *origin.values(), "fid"}]
+    routine = {*fields.values(), *origin.values(), "fid"}
+    if RESULT_FIELDS.issubset(table.columns):
+        routine |= RESULT_FIELDS
+    unread = [column for column in table.columns if column not in routine]
     if unread:
         log.info(f"Fields of '{table.name}' that are not read: {listing(unread)}.")
     _check_instrument_header(cells, unread, long, log)

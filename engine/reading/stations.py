@@ -143,7 +143,9 @@ def _merge_repeats(stations: Stations, table: Table, log: Log) -> Stations:
             raise InputError(f"{rows} stands at two places, {places}. Rename or delete one.", [stations.name[i]])
         same_sd = np.array_equal(stations.sd[i], stations.sd[j], equal_nan=True)
         if (stations.role[i], stations.role_h[i]) != (stations.role[j], stations.role_h[j]) or not same_sd:
-            raise InputError(f"{rows} has two roles or sds. Delete one of the rows.", [stations.name[i]])
+            raise InputError(
+                f"{rows} has two roles or standard deviations. Delete one of the rows.", [stations.name[i]]
+            )
     if repeats.size:
         log.warn(f"'{table.name}' lists {listing(stations.name[repeats].tolist())} more than once; each is used once.")
     return take(stations, original == np.arange(len(stations)))

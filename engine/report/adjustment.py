@@ -33,8 +33,10 @@ from .findings import (
 from .html import Html, number
 from .plot import AMBER, BLUE, LINE, RED, Strokes, network_plot
 
+# Up to the first number all rows are listed, and beyond it only the second number of them.
 _ALL_STATIONS, _WEAKEST = 2000, 500
 _ALL_RESIDUALS, _WORST = 300, 100
+_PRECISE = 2.0  # mm: a network whose standard deviations are all below this gets one more decimal
 
 
 def adjustment_report(result: Result, scale: float, log: Log, title: str = "", extra: Sequence[Html] = ()) -> str:
@@ -81,7 +83,7 @@ def result_plot(result: Result, scale: float) -> Html:
     label = f"{100 * solution.settings.confidence:g} % ellipse ×{scale:,.10g}"
     strokes = [
         Strokes(lines, LINE, "planned" if solution.is_design else "observed"),
-        Strokes(removed, AMBER, "removed", 2.0),
+        Strokes(removed, AMBER, "rejected", 2.0),
         Strokes(suspect, RED, "suspect", 2.0),
         Strokes(rings, BLUE, label, 1, True),
     ]
@@ -98,7 +100,7 @@ def settings_section(result: Result) -> Html:
     roles = [
         f"{what}: " + ", ".join(f"{n:,} {Role(role).name.lower()}" for role, n in enumerate(np.bincount(own)) if n)
         for what, own in (
-            ("plan", network.stations.role[reached[:, 0]]),
+            ("position", network.stations.role[reached[:, 0]]),
             ("height", network.stations.role_h[reached[:, 2]]),
         )
         if own.size
@@ -118,18 +120,19 @@ def settings_section(result: Result) -> Html:
         ({"levelling"}, f"levelling {instrument.levelling / MM:g} mm per √km"),
     )
     weights = ", ".join(text for uses, text in instrument_sds if uses & rules)
-    treatment = {Blunders.FLAG: "flagged", Blunders.REMOVE: "removed one at a time", Blunders.ROBUST: "down-weighted"}
-    datum = f"a defect of {solution.defect}, taken up by least shifts of the datum stations"
+    source = "as estimated" if result.components else "as given"
+    treatment = {Blunders.FLAG: "flagged", Blunders.REMOVE: "rejected one at a time", Blunders.ROBUST: "down-weighted"}
+    datum = f"a defect of {solution.defect}, removed by inner constraints on the datum stations"
     effect = "any station" if result.reliability.effect_everywhere else "the observation's own stations"
     pairs = [
-        ("Read from", ", ".join(network.sources)),
+        ("Read from", ", ".join(dict.fromkeys([*network.sources, *network.files]))),
         ("Stations", "; ".join(roles)),
         ("Observations", "; ".join([kinds, *aside])),
         ("Unknowns", f"{solution.unknowns.count:,}, leaving {counted(solution.dof, 'degree')} of freedom"),
         ("Datum", datum if solution.defect else "from the control"),
         ("CRS", network.frame.name or "none"),
         ("Reduction", result.reduction),
-        ("Sds", f"as given; where empty, {weights}" if rules else "as estimated" if result.components else "as given"),
+        ("Standard deviations", f"as given; where empty, {weights}" if rules else source),
         ("Precision", precision_basis(solution).removeprefix("Precision is ")),
         (
             "Outliers",
@@ -140,7 +143,7 @@ def settings_section(result: Result) -> Html:
         (
             "Reliability",
             solution.dof
-            and f"the smallest detectable blunder (mdb) is that which the w test finds with {100 * POWER:g} % power "
+            and f"the minimal detectable blunder (MDB) is that which the w test finds with {100 * POWER:g} % power "
             f"(δ₀ = {test.detectable:.2f}); its effect is the largest shift of {effect}",
         ),
         ("Iterations", solution.iterations),
@@ -159,9 +162,9 @@ def _coordinates(result: Result) -> Html:
         "east": ("Longitude" if network.frame.geographic else "East", digits),
         "north": ("Latitude" if network.frame.geographic else "North", digits),
         "height": ("Height", 4),
-        "sd_east": ("sd E", 1),
-        "sd_north": ("sd N", 1),
-        "sd_height": ("sd H", 1),
+        "sd_east": ("Std. dev. E", 1),
+        "sd_north": ("Std. dev. N", 1),
+        "sd_height": ("Std. dev. H", 1),
         "major": ("Major", 1),
         "minor": ("Minor", 1),
         "bearing": (f"Bearing, {network.units.angle_symbol}", 1),
@@ -170,19 +173,23 @@ def _coordinates(result: Result) -> Html:
     levelling = not result.solution.determined[:, 0].any()
     if levelling:  # the positions only place the marks on the map, and would pass for adjusted ones
         shown = {field: look for field, look in shown.items() if field not in ("east", "north")}
-    fine = int(np.fmax.reduce(np.fmax(columns["major"], columns["sd_height"]), initial=0.0) < 2)
+    if np.fmax.reduce(np.fmax(columns["major"], columns["sd_height"]), initial=0.0) < _PRECISE:
+        shown = {
+            field: (header, places if field == "bearing" else places + 1) for field, (header, places) in shown.items()
+        }
     roles = [
         role if height in (None, role) else height if np.isnan(sd) else f"{role}, height {height}"
         for role, height, sd in zip(*(np.asarray(columns[field])[rows] for field in ("role", "role_h", "sd_east")))
     ]
     cells = [
-        [number(value, decimals + fine * (field != "bearing")) for value in np.asarray(columns[field])[rows].tolist()]
+        [number(value, decimals) for value in np.asarray(columns[field])[rows].tolist()]
         for field, (_, decimals) in shown.items()
     ]
     names, statuses = (np.asarray(columns[field])[rows] for field in ("name", "adj_status"))
     headers = ["Station", "Role", "Status", *(header for header, _ in shown.values())]
     table = html.table(headers, zip(names, roles, statuses, *cells))
-    title, sizes = ("Heights", "Sds") if levelling else ("Coordinates", "Sds and the ellipses' semi-axes")
+    title = "Heights" if levelling else "Coordinates"
+    sizes = "Standard deviations" if levelling else "Standard deviations and the ellipses' semi-axes"
     return html.section(title, html.note(f"{sizes} are one sigma, in millimetres."), table, remark)
 
 
@@ -194,7 +201,7 @@ def _residuals(result: Result) -> Html:
     rows = np.lexsort((-ranks(badness, absolute=SAME_TEST), ~np.asarray(columns["outlier"])))
     rows = rows if rows.size <= _ALL_RESIDUALS else rows[:_WORST]
     part = {field: np.asarray(values)[rows].tolist() for field, values in columns.items()}
-    layout = {"sd": ("sd", 1), "redundancy": ("r", 2), "mdb": ("mdb", 1), "effect": ("Effect", 1)}
+    layout = {"sd": ("Std. dev.", 1), "redundancy": ("r", 2), "mdb": ("MDB", 1), "effect": ("Effect", 1)}
     if not design:
         layout = {"value": ("Value", 4), "residual": ("Residual", 1), **layout, "w": ("w", 2)}
     cells = [
@@ -206,13 +213,18 @@ def _residuals(result: Result) -> Html:
         cells[0][i] = number(value, 5) if units.angle == AngleUnit.GON else html.degrees_minutes_seconds(value)
     targets = [f"{back} → {to}" if back else to for back, to in zip(part["back"], part["to"])]
     kinds = [kind + ("" if used else " (not used)") for kind, used in zip(part["type"], part["used"])]
-    headers = ["Obs", "Type", "From", "To", *(header for header, _ in layout.values())]
+    headers = ["Obs", "Type", "From", "To", *(header for header, _ in layout.values()), "File and line"]
+    origins = [
+        f"{file or ''}:{line:.0f}".lstrip(":") if line > 0 else file for file, line in zip(part["file"], part["line"])
+    ]
     order = "The least checked first" if design else "The worst first"
     remark = (
         f"{order}{'' if rows.size == angular.size else f': {rows.size} of {angular.size:,}'}. Values are in "
-        f"{units.length_symbol} or {units.angle_symbol}; residuals, sds and mdb in mm or {units.small_angle_symbol}; "
-        "effects in mm. r is the redundancy number, and mdb the smallest detectable blunder."
-        + ("" if design else " A residual is adjusted minus observed, and w is the residual over its own sd.")
+        f"{units.length_symbol} or {units.angle_symbol}; residuals, standard deviations and MDB in mm or "
+        f"{units.small_angle_symbol}; effects in mm. r is the redundancy number, and MDB the minimal detectable "
+        "blunder."
     )
-    table = html.table(headers, zip(part["obs"], kinds, part["from"], targets, *cells), part["outlier"])
+    if not design:
+        remark += " A residual is adjusted minus observed, and w is the residual divided by its standard deviation."
+    table = html.table(headers, zip(part["obs"], kinds, part["from"], targets, *cells, origins), part["outlier"])
     return html.section("Observations" if design else "Residuals", html.note(remark), table)

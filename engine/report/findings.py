@@ -37,7 +37,7 @@ def left_out_section(result: Result) -> Html:
         )
         for station in np.flatnonzero(undetermined.any(axis=1)).tolist()
     )
-    table = html.table(("Station", "Not determined", "Observations not used", "Others still serve"), rows)
+    table = html.table(("Station", "Not determined", "Observations not used", "Others are still used"), rows)
     remark = html.note("These coordinates are empty in the outputs. The warnings give the causes.")
     return html.section("Left out", table and remark, table)
 
@@ -52,7 +52,7 @@ def suspects_section(result: Result) -> Html:
             number(reliability.w[suspect.row], 2, True),
             network.units.amount(suspect.blunder, network.observations.angular[suspect.row]),
             number(suspect.sigma0_without, 2),
-            listing([f"obs {network.observations.label[i]}" for i in suspect.twins], 5),
+            listing([network.describe(i) for i in suspect.twins], 5, "; "),
         )
         for suspect in suspects
     ]
@@ -70,11 +70,11 @@ def removed_section(result: Result) -> Html:
         (
             network.describe(i),
             "–" if np.isnan(errors[i]) else network.units.amount(errors[i], o.angular[i]),
-            f"weight ×{result.weight[i]:.2g}" if o.enabled[i] else "removed",
+            f"weight ×{result.weight[i]:.2g}" if o.enabled[i] else "rejected",
         )
         for i in [*result.removed, *np.flatnonzero(result.weight < 1)]
     )
-    return html.section("Set aside", html.table(("Observation", "Too large by", "Treatment"), rows, most=500))
+    return html.section("Rejected", html.table(("Observation", "Too large by", "Treatment"), rows, most=500))
 
 
 def control_section(result: Result) -> Html:
@@ -83,13 +83,13 @@ def control_section(result: Result) -> Html:
     if test is None:
         return Html("")
     sentence = (
-        f"The fixed stations add {counted(test.constraints, 'condition')} to the free network"
+        f"The fixed stations add {counted(test.constraints, 'constraint')} to the free network"
         + ("" if np.isnan(test.sigma0_free) else f", whose sigma0 is {test.sigma0_free:.3f}")
         + f". They {'agree' if test.passed else 'disagree'} with the observations: {test.statistic:.2f} against a "
-        f"limit of {test.critical:.2f}." + ("" if test.complete else " Only the most strained were tested.")
+        f"limit of {test.critical:.2f}." + ("" if test.complete else " Only those with the largest misfit were tested.")
     )
     if not test.passed and result.solution.sigma0 <= 1:
-        sentence += " Sigma0 is below 1 even so: the strain is within the given sds, and does not count in the verdict."
+        sentence += " Sigma0 is below 1 even so: the misfit is small, and does not count in the verdict."
     adjusted = result.solution.unknowns.involved.any(axis=0)
     rows = [
         (
@@ -112,7 +112,7 @@ def groups_section(result: Result) -> Html:
             + (one.suggestion,)
             for one in result.components
         ]
-        headers = ("Group", "Observations", "Redundancy", "Factor on the sds", "± %", "This suggests")
+        headers = ("Group", "Observations", "Redundancy", "Factor on std. dev.", "± %", "This suggests")
         return html.section("Variance components", html.table(headers, rows, most=300))
     if solution.is_design or not solution.dof:
         return Html("")
@@ -142,6 +142,6 @@ def extras_section(result: Result) -> Html:
         (solution.network.groups[g], looks[k][0], number(value / looks[k][1], 1, True), number(sd / looks[k][1]))
         for g, k, value, sd in zip(group, which, values, sds)
     )
-    table = html.table(("Group", "Unknown", "Value", "sd"), rows, most=500)
+    table = html.table(("Group", "Unknown", "Value", "Std. dev."), rows, most=500)
     remark = html.note("By these amounts the observations read too large.")
     return html.section("Unknowns of the groups", table and remark, table)

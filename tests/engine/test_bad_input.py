@@ -92,7 +92,7 @@ REFUSED = {
     "unreached control": (
         STATIONS.replace("A,0", "a,0").replace("B,1", "b,1"),
         SIGHTS,
-        ["reaches the control in plan: a, b"],
+        ["reaches the control in position: a, b"],
     ),
     "datum without a position": (STATIONS.replace("100,0,fixed", ",,datum"), SIGHTS, ["can turn"]),
     "a placeholder and a mirror image": (

@@ -50,7 +50,7 @@ def test_output_folder(tmp_path):
         "residuals.csv",
         "solution.npz",
     ]
-    assert "The adjustment fails" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "The chi-square test failed" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
 def test_inputs_are_never_overwritten(capsys, tmp_path):
