@@ -40,7 +40,7 @@ def test_sds_that_span_many_orders_of_magnitude(orders):
     try:
         result = adjust(network.with_observations(sd=sd), log=log)
     except TrigpointError as error:
-        assert orders > 4 and "sds range" in str(error)
+        assert orders > 4 and "standard deviations range" in str(error)
         return
     error = np.abs(result.covariances[1:, 2, 2] / np.cumsum(sd**2) - 1).max()
     assert result.solution.xyz[:, 2] == pytest.approx(truth[:, 2], abs=1e-6)

@@ -79,7 +79,7 @@ def test_a_blunder_is_named_by_its_line_and_removed():
     network, truth = levelling("slope,zenith:AS,SA,ST,TS,TU,UT,UB,BU,AT,TB")
     log = Log()
     result = adjust(with_error(network, 5, 0.001), Settings(a_priori=True, blunders=Blunders.REMOVE), log)
-    assert "Removed as blunders: derived dh S to T ('sights', row 6)." in log.warnings
+    assert "Rejected as blunders: derived dh S to T ('sights', row 6)." in log.warnings
     assert np.flatnonzero(~residuals_sheet(result).columns["used"]).tolist() == [4, 5, *result.removed]
     assert result.solution.xyz[:, 2] == pytest.approx(truth[:, 2], abs=0.002)
 
