@@ -133,7 +133,7 @@ def test_lines_of_one_loop_cannot_be_told_apart_and_none_is_set_aside(settings):
     assert not result.removed and (result.weight == 1).all() and not result.test.passed
     assert {result.suspects[0].row, *result.suspects[0].twins} == {7, 8, 9, 10}
     assert any("cannot tell which" in text and "dh D to E" in text for text in log.warnings)
-    assert any("Checked by nothing" in note.text and "dh F to G" in note.text for note in log.notes)
+    assert any("Not checked by other" in note.text and "dh F to G" in note.text for note in log.notes)
     assert math.isnan(result.reliability.w[11])
 
 
