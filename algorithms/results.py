@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsField, QgsProcessingOutputString
 
-from ..engine.adjustment.settings import Settings
 from ..engine.adjustment.solution import Solution
 from ..engine.adjustment.storage import load_solution, solution_bytes
 from ..engine.errors import listing
@@ -58,11 +56,6 @@ def result_outputs(design: bool = False) -> list[Any]:
         p.number_output("MAX_MAJOR", "Largest major semi-axis (mm)"),
         QgsProcessingOutputString("VERDICT", p.tr("Verdict: passed, qualified, failed or untested")),
     ]
-
-
-def with_precision(run: Run, settings: Settings) -> Settings:
-    a_priori = run.choice("VARIANCE") == 1 if run.algorithm.parameterDefinition("VARIANCE") else settings.a_priori
-    return replace(settings, a_priori=a_priori, confidence=run.number("CONFIDENCE") / 100)
 
 
 def read_solution(run: Run, name: str, log: Log) -> Solution:

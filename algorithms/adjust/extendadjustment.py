@@ -108,8 +108,9 @@ class ExtendAdjustment(Algorithm):
         run.tell(*prediction_verdict(extension))
         if run.outputs.wanted("PREDICTIONS"):
             sheet = predictions_sheet(extension)
-            types = {"passed": bool, **sheet.types}
-            run.outputs.layer("PREDICTIONS", sheet.columns, sheet.geometry, LINES, crs, predictions_style, "", types)
+            run.outputs.layer(
+                "PREDICTIONS", sheet.columns, sheet.geometry, LINES, crs, predictions_style, "", sheet.types
+            )
         summary = write_results(
             run,
             extension.result,

@@ -19,7 +19,7 @@ from ..designs import read_design, read_unoccupied, unoccupied_parameters
 from ..layers.design_styles import comparison_style
 from ..layers.features import POINTS, crs_of
 from ..network import network_parameters
-from ..results import precision_parameters, result_outputs, with_precision, write_results
+from ..results import precision_parameters, result_outputs, write_results
 from ..run import Run
 
 _ONLY_WITH_OBSERVED_VALUES = ("SIGMA0", "TEST_PASSED", "OUTLIER_COUNT", "VERDICT")
@@ -100,7 +100,7 @@ class Preanalysis(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         log = run.log
         given, _ = read_design(run)
-        settings = with_precision(run, given.settings)
+        settings = given.settings
         unoccupied = read_unoccupied(run, given)
         if unoccupied.size:
             comparison = compare_unoccupied(given.network, settings, unoccupied, _rates(run), log.part(*_SOLVING))

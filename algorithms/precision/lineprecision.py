@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...engine.geodesy.frames import to_layer
-from ...engine.precision.lines import line_columns, line_precision, observed_lines, read_lines, warn_of_undetermined
+from ...engine.outputs.line_precision import line_columns
+from ...engine.precision.line_precision import line_precision, observed_lines, read_lines, warn_of_undetermined
 from ...engine.reading.ends import SNAP_TOLERANCE
 from .. import parameters as p
 from ..base import Algorithm

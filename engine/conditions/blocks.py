@@ -83,7 +83,7 @@ def add_diagonals(horizontal: HorizontalNetwork) -> OtherCorners:
         by_first, by_second = log_diagonals[first, ends], log_diagonals[second, ends]
         horizontal.lengths.known.setdefault(horizontal.line(a, b), Known(by_first))
         names = conditions.names
-        detail = f"{conditions.line_name(a, b)} from {names[first.at]} less from {names[second.at]}"
+        detail = f"{conditions.line_name(a, b)} from {names[first.at]} minus from {names[second.at]}"
         horizontal.compare_lengths(Kind.DIAGONAL, by_first, by_second, [a, b], detail, fixed_bases=0)
         for corner, other in ((a, b), (b, a)):
             other_corners[first.at, corner, second.at] = other

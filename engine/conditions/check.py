@@ -236,5 +236,5 @@ def _general_condition(network: Network, row: int) -> Condition:
         node=NO_NODE,
         stations=stations,
         lines=legs(stations),
-        detail=f"{network.describe(row)}, less its value from other observations",
+        detail=f"{network.describe(row)}, minus its value from other observations",
     )

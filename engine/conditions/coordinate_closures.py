@@ -168,7 +168,7 @@ def _close(horizontal: HorizontalNetwork, route: list[int]) -> None:
             if len(parts) == 1:
                 _take_scale_from_control(horizontal, traverse, scaled(end_to_start, -1), control)
             return
-        detail = f"{conditions.names[end]} carried from {conditions.names[start]}, less known"
+        detail = f"{conditions.names[end]} carried from {conditions.names[start]}, minus known"
         parts[ABSOLUTE] = parts.get(ABSOLUTE, []) + end_to_start
     if len(parts) == 1:
         (misclosure,) = parts.values()
@@ -247,7 +247,7 @@ def _take_scale_from_control(
     horizontal.lengths.make_known(line, autodiff.node([(log_length.node, 1), *log_scale]))
     if bearing.group is ABSOLUTE:
         route = traverse.route
-        detail = f"{conditions.line_name(route[0], route[-1])} by the carried coordinates, less known"
+        detail = f"{conditions.line_name(route[0], route[-1])} by the carried coordinates, minus known"
         distance = max(abs(autodiff.total(start_to_end)), _LEAST_DISTANCE)
         conditions.add(Kind.BEARING, Unit.ANGLE, scaled(rotation, -1), route, detail, control=control / distance**2)
     else:

@@ -120,7 +120,7 @@ def _routes_between_known(
         if horizontal.ends[route[0]] > horizontal.ends[route[-1]]:
             route = route[::-1]
         lines = [horizontal.ends[line] for line in route[::2]]
-        detail = f"{horizontal.line_name(route[-1])} carried from {horizontal.line_name(route[0])}, less its own"
+        detail = f"{horizontal.line_name(route[-1])} carried from {horizontal.line_name(route[0])}, minus its own"
         yield route, lines, detail
 
 

@@ -69,7 +69,7 @@ class Heights:
             if line in self.differences:
                 earlier = self.differences[line]
                 misclosure: Terms = [(mean, 1), (earlier.node, -1)]
-                conditions.add(Kind.HEIGHT, Unit.LENGTH, misclosure, line, f"{method} less {earlier.method}")
+                conditions.add(Kind.HEIGHT, Unit.LENGTH, misclosure, line, f"{method} minus {earlier.method}")
             else:
                 length = (lengths or {}).get(line, math.nan)
                 if math.isnan(length):
@@ -85,7 +85,7 @@ class Heights:
         for route in self._graph.routes_between(control):
             if tuple(route) not in self._closed_routes:
                 self._closed_routes.add(tuple(route))
-                self._close(route, [(control[route[0]], 1), (control[route[-1]], -1)], "carried less known")
+                self._close(route, [(control[route[0]], 1), (control[route[-1]], -1)], "carried minus known")
 
     def difference(self, a: int, b: int) -> Terms:
         """Returns the height of b above a in metres, by control or the differences so far. Empty if it is not known."""

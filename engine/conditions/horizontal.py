@@ -152,7 +152,7 @@ class HorizontalNetwork:
             measured = self.autodiff.apply(Op.LOG, mean.node)
             known = self.lengths.known.setdefault(self.line(*ends), Known(measured))
             if known.node != measured:
-                detail = "measured less known"
+                detail = "measured minus known"
                 self.compare_lengths(Kind.SIDE, measured, known.node, ends, detail, fixed_bases=int(known.fixed))
 
     def _add_azimuths(self) -> None:
@@ -169,7 +169,7 @@ class HorizontalNetwork:
             if known.node != observed:
                 misclosure: Terms = [(observed, 1), (known.node, -1)]
                 control = conditions.survey_class.control_bearing**2 if known.fixed else 0.0
-                conditions.add(Kind.BEARING, Unit.ANGLE, misclosure, ends, "observed less known", control=control)
+                conditions.add(Kind.BEARING, Unit.ANGLE, misclosure, ends, "observed minus known", control=control)
 
     def _take_from_control_or_vectors(self, line: int) -> None:
         """Makes a new line's length and bearing known, if its ends are control or joined by vectors."""

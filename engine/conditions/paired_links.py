@@ -252,7 +252,7 @@ def _close_on_middle_rung(horizontal: HorizontalNetwork, rungs: list[int], chain
     start, middle, end = lines[0], lines[half], lines[-1]
     from_start = _carry_positions(horizontal, start, chain[:half])
     from_end = _carry_positions(horizontal, end, chain[half:][::-1])
-    comparison = f"from {conditions.line_name(*start)} less from {conditions.line_name(*end)}"
+    comparison = f"from {conditions.line_name(*start)} minus from {conditions.line_name(*end)}"
 
     log_first, log_second = (
         to_polar(autodiff, [(points[middle[0]], 1), (points[middle[1]], -1)]).log_length

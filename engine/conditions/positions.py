@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..adjustment.estimator import sight_lengths
 from ..approximate.start import approximate_coordinates, known_coordinates
 from ..errors import AmbiguityError, NetworkError, listing
 from ..geodesy.reduction import Reduction, curved_spaces, mean_height
@@ -15,6 +14,7 @@ from ..network.graph import involved, observed_pairs, pieces
 from ..network.kinds import IS_LENGTH, USES_HEIGHT, is_kind
 from ..network.model import Network
 from ..network.plane import as_xy, unit_vector
+from ..network.sights import sight_lengths
 from .loops import Graph
 
 _MOST_TRIES = 4  # each of which decides between one pair of mirror images

@@ -105,9 +105,9 @@ def _add_loop(conditions: ConditionSet, at: int, edges: dict[Pair, Measurement],
         if 2 * sum(as_measured) < len(as_measured):
             loop = loop[::-1]
         if abs(conditions.autodiff.total(_along(edges, loop))) > math.pi:
-            kind, detail = Kind.HORIZON, "angles less a full turn"
+            kind, detail = Kind.HORIZON, "angles minus a full turn"
         else:
-            kind, detail = Kind.ANGLE_SUM, "parts less the whole"
+            kind, detail = Kind.ANGLE_SUM, "parts minus the whole"
     targets = [node for node in loop[:-1] if node >= 0]
     rays = [(at, target) for target in targets]
     detail = f"at {conditions.names[at]}: {detail}"

@@ -185,7 +185,7 @@ def _shape_by_sides(horizontal: HorizontalNetwork, triangle: Triangle) -> tuple[
         return shape, not math.isnan(shape)  # NaN where two control stations coincide
     if c > a + b + ties.SAME_PLACE:
         excess: Terms = [(autodiff.apply(Op.EXP, node), sign) for node, sign in zip(log_sides, (-1, -1, 1))]
-        detail = "the longest side less the other two, which it cannot exceed"
+        detail = "the longest side minus the other two, which it cannot exceed"
         lines = legs(triangle.outline)
         conditions.add(Kind.SIDE, Unit.LENGTH, excess, triangle.corners, detail, lines=lines, length=c, equation=False)
     # Distances fit the mirror image too, so the approximate coordinates must show clearly which one it is.
@@ -248,10 +248,10 @@ def _solve_by_included_angle(horizontal: HorizontalNetwork, triangle: Triangle) 
         if known_side.fixed and conditions.survey_class.control_base:
             log_a, log_b, log_c = map(autodiff.value, _log_sides_round(horizontal, triangle, k))
             control = (math.exp(2 * log_c - log_a - log_b) / sine / conditions.survey_class.control_base) ** 2
-        detail = f"angle at {conditions.names[at]} less that from the three sides"
+        detail = f"angle at {conditions.names[at]} minus that from the three sides"
         conditions.add(Kind.TRIANGLE, Unit.ANGLE, misclosure, triangle.corners, detail, lines=lines, control=control)
     else:
-        detail = f"{conditions.line_name(back, to)} by the angle at {conditions.names[at]}, less its own length"
+        detail = f"{conditions.line_name(back, to)} by the angle at {conditions.names[at]}, minus its own length"
         fixed_bases = int(known_side.fixed)
         horizontal.compare_lengths(
             Kind.SIDE, computed_side, known_side.node, triangle.corners, detail, fixed_bases=fixed_bases, lines=lines

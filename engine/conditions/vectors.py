@@ -88,7 +88,7 @@ class Vectors:
         """Adds the conditions for those axes of the grid in which both ends are control."""
         start, end = self._control_position(route[0]), self._control_position(route[-1])
         misclosure = [legs_sum + start[axis] + scaled(end[axis], -1) for axis, legs_sum in enumerate(self._sum(route))]
-        self._add_closure(route, misclosure, axes, "carried less known")
+        self._add_closure(route, misclosure, axes, "carried minus known")
 
     def _control_position(self, station: int) -> _Vector:
         """Returns X of a station in the frame. Those of its coordinates that are not control stay approximate."""

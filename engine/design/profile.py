@@ -13,7 +13,7 @@ from ..adjustment.settings import Settings
 from ..adjustment.solution import Solution
 from ..log import Log
 from ..network.model import Network
-from ..precision.lines import line_precision
+from ..precision.line_precision import line_precision
 from .generator import Design
 
 _SOLVED = 0.6  # of the progress; the covariances of the rungs take the rest

@@ -18,7 +18,7 @@ from ..log import Log
 from ..network.graph import observed_pairs
 from ..network.kinds import USES_POSITION
 from ..precision.ellipses import ellipses_of
-from ..precision.lines import Lines, line_precision
+from ..precision.line_precision import Lines, line_precision
 
 _NEIGHBOURS = 3  # of each station, to which unobserved lines are examined
 _LARGEST_FACTOR = 300.0  # an instrument is sought between this many times better and this many times worse

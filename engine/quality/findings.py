@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..adjustment.estimator import longest_sights
 from ..adjustment.solution import Solution
 from ..errors import counted, listing
 from ..log import Log
 from ..network.model import Role, Use
+from ..network.sights import longest_sights
 from ..precision.ellipses import Ellipses
 from ..ties import first_largest
 from .control import ControlTest, check_control

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..adjustment.control import control_rows
 from ..adjustment.equations import compute, initial_state, make_equations
-from ..adjustment.estimator import estimate, sight_lengths
+from ..adjustment.estimator import estimate
 from ..adjustment.settings import Settings
 from ..adjustment.solution import Solution
 from ..approximate.start import approximate_coordinates
@@ -19,6 +19,7 @@ from ..log import Log
 from ..network.graph import involved, touched
 from ..network.kinds import Space, in_space
 from ..network.model import Network, Role, Use
+from ..network.sights import sight_lengths
 from ..ties import SAME_TEST, descending, first_largest, ranks
 from .reliability import reliability_of
 

@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from ..adjustment.estimator import estimate, evaluate, longest_sights
+from ..adjustment.estimator import estimate, evaluate
 from ..adjustment.settings import Blunders, Settings
 from ..adjustment.solution import Solution
 from ..approximate.start import approximate_coordinates, confirm_start
@@ -17,6 +17,7 @@ from ..errors import AmbiguityError, ConvergenceError, NetworkError, TrigpointEr
 from ..log import Log
 from ..network.graph import involved
 from ..network.model import Network, Role
+from ..network.sights import longest_sights
 from .antennas import wrong_vector_heights
 from .gross import Explanation, attempt, explain, is_gross
 from .mistakes import other_reading

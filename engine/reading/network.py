@@ -30,10 +30,11 @@ class Reading:
 
     units: Units = Units()
     crs: str = ""  # anything that PROJ takes
-    snap: float = SNAP_TOLERANCE
+    snap: float = SNAP_TOLERANCE  # metres
     design: bool = False  # values are not needed
     fixed: np.ndarray | None = None  # station rows to fix
     extras: Mapping[Extra, Sequence[str]] = field(default_factory=dict)  # group names, with * as a wildcard
+    list_new_names: bool = True  # tell of the stations that only observations name
 
 
 def read_network(
@@ -75,73 +76,94 @@ def link_network(
 ) -> Network:
     """Returns the network of these observation tables, for stations that are in metres east and north already."""
     if not tables:
-        nothing = make_observations(0, [], [])
-        return Network(stations, nothing, units=reading.units, frame=frame)
-    parts = []
-    for source, table in enumerate(tables):
-        log.tick(0.6 * source / len(tables))
-        if any(
-            table.name == other.name and table.columns == other.columns and table.rows == other.rows
-            for other in tables[:source]
-        ):
-            raise InputError(f"The observations of '{table.name}' are given twice. Choose the layer only once.")
-        share = log.part(0.6 * source / len(tables), 0.6 * (source + 1) / len(tables))
-        part = read_observations(table, stations, frame, reading.units, reading.snap, reading.design, share)
-        parts.append({**part, "source": np.full(len(part["kind"]), source)})
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return Network(stations, make_observations(0, [], []), units=reading.units, frame=frame)
+    stage = log.stages(cells=6, stations=1, numbers=2, checks=1)
+    columns = _read_tables(tables, stations, frame, reading, stage["cells"])
+    stage["stations"].tick()
+    stations, ends = _with_new_stations(stations, columns.pop("ends"), log)
+    at, to, back = ends.T
+
+    stage["numbers"].tick()
     kind, source = columns.pop("kind"), columns["source"]
-
-    log.tick(0.6)
-    index = {"": -1, **stations.index()}
-    named = columns.pop("ends").ravel().tolist()
-    new = [name for name in dict.fromkeys(named) if name not in index]
-    twins = whole_number_twins(new, list(index), log)
-    new = [name for name in new if name not in twins]
-    index.update(zip(new, range(len(stations), len(stations) + len(new))))
-    index.update({name: index[twin] for name, twin in twins.items()})
-    ends = np.fromiter(map(index.__getitem__, named), np.int32, len(named))
-    at, to, back = ends.reshape(-1, 3).T
-    everyone = join(stations, make_stations(new, np.full((len(new), 3), np.nan), row=-1))
-
-    log.tick(0.7)
     type_names = np.array(list(CODE), object)[kind]
     groups, columns["group"] = _numbered(np.where(columns["group"] == "", type_names, columns["group"]))
-    # Two layers are two field books: the same set name in both is no reason to share an orientation.
-    oriented = np.array([entry.oriented for entry in KINDS])[kind]
+    files, columns["file"] = _numbered(columns["file"])
     set_name = _numbered(columns["set"])[1]
-    keys = (set_name * len(tables) + source) * len(everyone) + at
-    set_name[columns["set"] == ""] = -1
-    files, columns["file"] = _numbered(np.append("", columns["file"]))
-    columns["file"] = columns["file"][1:] - 1
-    columns["set"] = np.full(len(kind), -1)
-    columns["set"][oriented] = np.unique(keys[oriented], return_inverse=True)[1]
-    log.tick(0.8)
+    columns["set"] = _direction_sets(kind, set_name, source, at)
     columns["label"] = _labels(columns["label"], columns["row"], source, columns.pop("wide"), type_names, tables)
     for extra, patterns in reading.extras.items():
         columns["extras"][np.isin(columns["group"], _matching(groups, patterns, extra))] |= int(extra)
-
+    stage["numbers"].tick(0.5)
     network = Network(
-        everyone,
-        with_setups_and_shots(make_observations(kind, at, to, back=back, **columns), set_name),
+        stations=stations,
+        observations=with_setups_and_shots(make_observations(kind, at, to, back=back, **columns), set_name),
         groups=tuple(groups),
         sources=tuple(table.name for table in tables),
         units=reading.units,
         frame=frame,
-        files=tuple(files[1:]),
+        files=tuple(files),
     )
-    log.tick(0.9)
+
+    stage["checks"].tick()
     disabled = int((~network.observations.enabled).sum())
     if disabled:
         log.info(f"Not used, because enabled is no: {counted(disabled, 'observation')}.")
-    warn_of_stray_names(network, log)
+    if reading.list_new_names:
+        warn_of_stray_names(network, log)
     if correlations is None or not len(correlations):
         return network
     return replace(network, correlations=_read_correlations(correlations, network, log))
 
 
+def _read_tables(
+    tables: Sequence[Table], stations: Stations, frame: Frame, reading: Reading, log: Log
+) -> dict[str, np.ndarray]:
+    """The columns of all tables one after another, and `source`, which says from which each row is."""
+    parts = []
+    for source, table in enumerate(tables):
+        share = log.part(source / len(tables), (source + 1) / len(tables))
+        share.tick()
+        if any(
+            table.name == other.name and table.columns == other.columns and table.rows == other.rows
+            for other in tables[:source]
+        ):
+            raise InputError(f"The observations of '{table.name}' are given twice. Choose the layer only once.")
+        part = read_observations(table, stations, frame, reading.units, reading.snap, reading.design, share)
+        parts.append({**part, "source": np.full(len(part["kind"]), source)})
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _with_new_stations(stations: Stations, ends: np.ndarray, log: Log) -> tuple[Stations, np.ndarray]:
+    """The stations with a free one for each new name, and the names `ends` as indices into them; -1 for ''."""
+    index = {"": -1, **stations.index()}
+    named = ends.ravel().tolist()
+    new = [name for name in dict.fromkeys(named) if name not in index]
+    twins = whole_number_twins(new, list(index), log)
+    new = [name for name in new if name not in twins]
+    index.update(zip(new, range(len(stations), len(stations) + len(new))))
+    index.update({name: index[twin] for name, twin in twins.items()})
+    indices = np.fromiter(map(index.__getitem__, named), np.int32, len(named)).reshape(ends.shape)
+    return join(stations, make_stations(new, np.full((len(new), 3), np.nan), row=-1)), indices
+
+
+def _direction_sets(kind: np.ndarray, set_name: np.ndarray, source: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """A number for each set that shares an orientation, and -1 for rows that are no directions.
+
+    Two layers are two field books: the same set name in both is no reason to share an orientation.
+    """
+    oriented = np.array([entry.oriented for entry in KINDS])[kind]
+    keys = (set_name * (source.max() + 1) + source) * (at.max() + 1) + at
+    sets = np.full(len(kind), -1)
+    sets[oriented] = np.unique(keys[oriented], return_inverse=True)[1]
+    return sets
+
+
 def _numbered(names: np.ndarray) -> tuple[list[str], np.ndarray]:
-    index = {name: i for i, name in enumerate(dict.fromkeys(names.tolist()))}
-    return list(index), np.array(list(map(index.__getitem__, names.tolist())), np.int64)
+    """The distinct names in order of first appearance, and each row's place among them; -1 for an empty one."""
+    cells = names.tolist()
+    distinct = [name for name in dict.fromkeys(cells) if name]
+    index = {"": -1, **{name: i for i, name in enumerate(distinct)}}
+    return distinct, np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
 
 
 def _labels(

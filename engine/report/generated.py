@@ -24,7 +24,7 @@ from ..outputs.generated import observations_sheet as observations_sheet  # rele
 from ..outputs.generated import stations_sheet as stations_sheet  # released here
 from ..precision.ellipses import outlines, point_ellipses, round_scale
 from . import html
-from .html import Html, number
+from .html import Html, number, number_range
 from .plot import AMBER, BLUE, GREEN, LINE, Series, Strokes, line_chart, network_plot
 
 _MOST_LABELS = 40  # a larger network has names only on its fixed stations and its weakest one
@@ -176,15 +176,6 @@ def _rules_table(study: Study) -> list[Html]:
             "Below 1 a formula is optimistic. It is shown for comparison: judge the design by the rigorous values."
         ),
     ]
-
-
-def number_range(values: np.ndarray, decimals: int) -> str:
-    """Returns "smallest to largest" of the values that are not NaN, or one number if both look the same."""
-    known = values[~np.isnan(values)]
-    if not known.size:
-        return number(None)
-    smallest, largest = number(known.min(), decimals), number(known.max(), decimals)
-    return smallest if smallest == largest else f"{smallest} to {largest}"
 
 
 def _base_spacing_advice(design: Design) -> str:

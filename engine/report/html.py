@@ -9,6 +9,8 @@ from datetime import datetime
 from html import escape
 from itertools import compress, islice
 
+import numpy as np
+
 from .. import __version__
 from ..log import Log
 
@@ -121,6 +123,15 @@ def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
         return "–"
     rounded = round(value, decimals) + 0.0
     return f"{rounded:{'+' if signed and rounded else ''}.{decimals}f}"
+
+
+def number_range(values: np.ndarray, decimals: int) -> str:
+    """Returns "smallest to largest" of the values that are not NaN, or one number if both look the same."""
+    known = values[~np.isnan(values)]
+    if not known.size:
+        return number(None)
+    smallest, largest = number(known.min(), decimals), number(known.max(), decimals)
+    return smallest if smallest == largest else f"{smallest} to {largest}"
 
 
 def degrees_minutes_seconds(degrees: float) -> str:

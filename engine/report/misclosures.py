@@ -92,7 +92,7 @@ def _closure_table(check: Check, chosen: np.ndarray, most: int) -> Html:
                 k + 1,
                 condition.kind.label,
                 check.stations(k, _MOST_STATIONS),
-                condition.detail.replace(" less ", " minus "),  # the layer's field keeps its released wording
+                condition.detail,
                 number(check.value[k] / size, 2, signed=True),
                 number(check.sd[k] / size, 2),
                 number(check.tolerance[k] / size, 2),

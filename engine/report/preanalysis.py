@@ -19,8 +19,7 @@ from ..outputs.preanalysis import comparison_sheet, need_sentences, small_angle_
 from ..outputs.preanalysis import comparison_values as comparison_values  # released here
 from ..outputs.preanalysis import weakest_values as weakest_values  # released here
 from . import html
-from .generated import number_range
-from .html import Html, number
+from .html import Html, number, number_range
 
 _POORLY_CHECKED = 0.1  # an observation with a smaller redundancy number is hardly checked by the others
 _MOST_STATIONS = 30

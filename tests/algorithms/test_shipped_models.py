@@ -4,12 +4,19 @@ import shlex
 
 import pytest
 from pytest import approx
-from qgis.core import QgsApplication, QgsVectorLayer
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingContext,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingUtils,
+    QgsVectorLayer,
+)
 
-from support.cases import case_files
+from support.cases import DATA, case_files
+from support.jobs import jobs, outcome
 from support.parcel_sample import SAMPLE, sample_areas
 from support.parcel_town import against_truth, run_model
-from support.processing import rows_of, run
+from support.processing import Feedback, rows_of, run
 from support.town import make_town
 from trigpoint.tools import ROOT
 from trigpoint.tools.headless import Profile
@@ -44,6 +51,23 @@ def test_the_model_is_in_the_toolbox_and_sound(name):
     assert model.validate() == (True, [])
     for child in model.childAlgorithms().values():
         assert set(child.parameterSources()) <= {p.name() for p in child.algorithm().parameterDefinitions()}
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "models" / "version1").iterdir()), ids=lambda path: path.stem)
+def test_a_users_copy_of_a_released_model_opens_and_gives_what_the_present_one_gives(path):
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile(str(path)) and model.validate() == (True, [])
+    context, parameters = QgsProcessingContext(), dict(jobs()[model.name()])
+    sinks = [output.name() for output in model.destinationParameterDefinitions() if output.type() == "sink"]
+    values, fine = model.run({**parameters, **dict.fromkeys(sinks, "TEMPORARY_OUTPUT")}, context, Feedback())
+    assert fine
+    present = outcome(model.name())
+    assert len(sinks) > 2
+    for sink in sinks:
+        rows = rows_of(QgsProcessingUtils.mapLayerFromString(values[sink], context))
+        assert [{**row, "geometry": 0} for row in rows] == [
+            approx({**row, "geometry": 0}) for row in present.rows(sink)
+        ]
 
 
 def test_the_parcel_model_gives_what_its_steps_give():

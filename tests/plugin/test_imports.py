@@ -25,6 +25,7 @@ IMPORTS = [
     (path.relative_to(ROOT).with_suffix("").parts, tuple(name.split(".")))
     for folder in ("plugin", "algorithms", "engine")
     for path in (ROOT / folder).rglob("*.py")
+    if not path.read_text(encoding="utf-8").startswith('"""Released names')  # the project does not import these
     for name in imports(path)
 ]
 

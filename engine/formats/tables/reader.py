@@ -70,14 +70,11 @@ def survey_from_tables(tables: Sequence[Table], log: Log, options: ImportOptions
     if found["stations"]:
         given, codes = _stations(found["stations"][0], units, log, options)
     frame = make_frame(options.crs, given, units, log.quiet())
-    reading = Reading(units, design=not any(_has_values(table, log) for table in found["observations"]))
+    design = not any(_has_values(table, log) for table in found["observations"])
+    # Without a station table every name is new, and that table may be another file.
+    reading = Reading(units, design=design, list_new_names=bool(found["stations"]))
     correlations = next(iter(found["correlations"]), None)
-    linking = log.quiet()
-    network = link_network(place_stations(given, frame), frame, found["observations"], correlations, reading, linking)
-    for note in linking.notes:
-        # Without a station table every name is new, and that table may be another file.
-        if found["stations"] or not note.text.startswith(("New free", "The name", "More names")):
-            log.add(note)
+    network = link_network(place_stations(given, frame), frame, found["observations"], correlations, reading, log)
     _report_assumed_units(network, options, log)
     size = 1.0 if options.crs else units.length_size
     stations = station_rows(given, codes, size) + [StationRow(name) for name in network.stations.name[len(given) :]]

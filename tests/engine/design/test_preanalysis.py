@@ -15,7 +15,7 @@ from trigpoint.engine.log import Log
 from trigpoint.engine.network.model import Role
 from trigpoint.engine.network.units import ARCSECOND, MM
 from trigpoint.engine.pipeline import preanalyse
-from trigpoint.engine.precision.lines import line_precision
+from trigpoint.engine.precision.line_precision import line_precision
 
 
 @pytest.mark.parametrize("name", DESIGNS)

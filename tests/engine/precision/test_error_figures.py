@@ -13,7 +13,7 @@ from trigpoint.engine.network.units import ARCSECOND, MM
 from trigpoint.engine.pipeline import preanalyse
 from trigpoint.engine.precision.ellipses import Ellipses, ellipses_of
 from trigpoint.engine.precision.error_figures import ErrorFigure, circles_of_standards, figure_outlines
-from trigpoint.engine.precision.lines import along_and_across, line_precision
+from trigpoint.engine.precision.line_precision import along_and_across, line_precision
 
 VALUES = method_values("circle-of-standards")["rigorous"]
 TOLERANCE = VALUES["tolerance_abs"]

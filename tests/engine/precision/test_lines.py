@@ -10,7 +10,7 @@ from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.units import ARCSECOND, MM
 from trigpoint.engine.pipeline import adjust, preanalyse
-from trigpoint.engine.precision.lines import line_precision
+from trigpoint.engine.precision.line_precision import line_precision
 
 
 def named(solution, *names):
