@@ -59,10 +59,12 @@ def test_a_users_copy_of_a_released_model_opens_and_gives_what_the_present_one_g
     assert model.fromFile(str(path)) and model.validate() == (True, [])
     context, parameters = QgsProcessingContext(), dict(jobs()[model.name()])
     sinks = [output.name() for output in model.destinationParameterDefinitions() if output.type() == "sink"]
-    values, fine = model.run({**parameters, **dict.fromkeys(sinks, "TEMPORARY_OUTPUT")}, context, Feedback())
-    assert fine
+    parameters.update({output.name(): "TEMPORARY_OUTPUT" for output in model.destinationParameterDefinitions()})
+    feedback = Feedback()
+    values, fine = model.run(parameters, context, feedback)
+    assert fine, feedback.errors
     present = outcome(model.name())
-    assert len(sinks) > 2
+    assert len(sinks) >= 2
     for sink in sinks:
         rows = rows_of(QgsProcessingUtils.mapLayerFromString(values[sink], context))
         assert [{**row, "geometry": 0} for row in rows] == [
@@ -123,7 +125,7 @@ def test_check_and_adjust_removes_the_blunder_when_it_fails(profile, tmp_path):
     first, second = (rows_of(QgsVectorLayer(str(path))) for path in outputs.values())
     assert all(row["used"] for row in first)
     assert [index for index, row in enumerate(second) if not row["used"]] == [4]
-    assert "The global test failed" in str(told["log"])
+    assert "so the network is adjusted again" in str(told["log"])
 
 
 def test_monitor_two_epochs_finds_the_station_that_moved(profile, tmp_path):

@@ -37,6 +37,7 @@ ENGINE = {
     "report.sheets": "points_sheet residuals_sheet",
     "report.adjustment": "adjustment_report",
     "command": "main",
+    "api": "read adjust preanalyse points residuals summary report save load_solution save_solution Log TrigpointError",
 }
 
 
