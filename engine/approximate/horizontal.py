@@ -1,4 +1,4 @@
-"""Plan positions for a whole network: grown from the control, with local figures laid on where that stalls."""
+"""Positions for a whole network: constructed from the control, and where that stops, in new local systems."""
 
 from __future__ import annotations
 
@@ -9,158 +9,187 @@ import numpy as np
 
 from ..log import Log
 from ..network.graph import components
-from .growth import Growth, Sights, Task, add, alternatives, grow
+from .construction import Construction, Parts, Task
+from .line_index import LineIndex
 from .lines import NORTH, PLUMB_LENGTH, Lines
-from .patches import Figure, mirrored, moved, rigid_figures, shared_stations
+from .local_systems import LocalSystem, common_stations, mirrored, polar_systems, transformed
+from .look_ahead import construct
 
-LOCAL_ORIGIN = 1000 + 1000j
+LOCAL_ORIGIN = 1000 + 1000j  # metres: the first station of a network without any coordinates
+_ASSUMED_LENGTH = 1000.0  # metres: the first line of a system, if it has no length
+_MOST_RETRIED = 20  # ambiguous tasks that are tried again after each new local system
 
 
 @dataclass(frozen=True)
-class Placing:
-    place: dict[int, complex]
-    forks: list[list[Figure]]  # alternatives that fit equally well
+class Positions:
+    """What the construction has found, in metres."""
+
+    position: dict[int, complex]  # by station
+    ambiguities: list[list[LocalSystem]]  # pairs of solutions that fit equally well; neither is in `position`
 
 
-def place_stations(
+def construct_positions(
     lines: Lines,
-    count: int,
+    station_count: int,
     wanted: set[int],
     known: dict[int, complex],
     hints: dict[int, complex],
     log: Log,
-    seeds: Sequence[Figure] = (),
+    models: Sequence[LocalSystem] = (),
     north_first: bool = False,
-) -> Placing:
-    """As many of the `wanted` stations as can be constructed. `seeds` are figures that were found in another way.
+) -> Positions:
+    """Returns the positions of as many `wanted` stations as follow from the `known` ones and the lines.
 
-    Where control does not orient the network, its largest figure is put down first, and all is turned to north at the
-    end. If north is never met on the way, it starts again from a figure that has an azimuth.
+    `models` are local systems from relative orientation. Where control does not orient the network, its largest local
+    system is put down first, and all is turned to north at the end. If north is never met on the way, it starts again
+    with `north_first`, from a system that has an azimuth.
     """
-    parts: list[Figure] = []
-    parts_at: dict[int, list[int]] = {}
-    for figure in rigid_figures(lines, count):
-        _register(figure, parts, parts_at)
-    world = Growth(Figure({}, {NORTH: 1 + 0j}, 1.0), Sights(lines, count), parts, parts_at, wanted, len(wanted), log)
-    for seed in seeds:
-        local = replace(world, figure=Figure({}), laid={})
-        grow(local, add(local, seed))
-        _register(local.figure, parts, parts_at)
-    world = replace(world, hints=hints)
-    place = world.figure.place
-    forks = grow(world, add(world, Figure(known)))
-    explored: set[tuple[int, bool]] = set()
-    pivot = None  # where the first figure was put down without knowing north
-    while len(place) < len(wanted):
-        before = len(place)
-        forks = _through_local_figures(world, parts_at, forks, explored)
-        if len(place) == before:
-            forks = grow(world, add(world, Figure(dict(hints))) + forks)
-        if len(place) == before:
-            for options in _untied(world, count, north_first):
+    main = Construction(
+        system=LocalSystem({}, orientation={NORTH: 1 + 0j}, scale=1.0),
+        index=LineIndex(lines, station_count),
+        parts=Parts(),
+        wanted=wanted,
+        final_size=len(wanted),
+        log=log,
+        hints=hints,
+    )
+    for system in polar_systems(lines, station_count):
+        main.parts.add(system)
+    for model in models:
+        local = replace(main, system=LocalSystem({}), hints={}, used_parts={})
+        construct(local, local.add(model))
+        main.parts.add(local.system)
+
+    position = main.system.position
+    ambiguous = construct(main, main.add(LocalSystem(known)))
+    tried: set[tuple[int, bool]] = set()
+    pivot = None  # where the first system was put down without knowing north
+    while len(position) < len(wanted):
+        # Three remedies, each only if those before it add no station.
+        size_before = len(position)
+        ambiguous = _through_local_systems(main, ambiguous, tried)
+        if len(position) == size_before:
+            ambiguous = construct(main, main.add(LocalSystem(hints)) + ambiguous)
+        if len(position) == size_before:
+            for options in _on_arbitrary_datum(main, station_count, north_first):
                 if len(options) > 1:
-                    return Placing(place, [options])
-                if len(place) < 2 and NORTH not in options[0].turn and _has_azimuths(lines) and not north_first:
-                    pivot = next(iter(place.values()), LOCAL_ORIGIN)
-                    del world.figure.turn[NORTH]
-                forks = grow(world, add(world, options[0]) + forks)
-        if len(place) == before:
+                    return Positions(position, [options])
+                is_first = len(position) < 2
+                if is_first and NORTH not in options[0].orientation and _has_azimuths(lines) and not north_first:
+                    pivot = next(iter(position.values()), LOCAL_ORIGIN)
+                    del main.system.orientation[NORTH]
+                ambiguous = construct(main, main.add(options[0]) + ambiguous)
+        if len(position) == size_before:
             break
-    open_forks = [options for fork in forks if len(options := alternatives(world, fork)) > 1]
+
+    ambiguities = [options for task in ambiguous if len(options := main.options(task)) > 1]
     if pivot is None:
-        return Placing(place, open_forks)
-    if NORTH not in world.figure.turn:
-        return place_stations(lines, count, wanted, known, hints, log, seeds, north_first=True)
-    return _turned_to_north(world.figure, open_forks, pivot)
+        return Positions(position, ambiguities)
+    if NORTH not in main.system.orientation:
+        return construct_positions(lines, station_count, wanted, known, hints, log, models, north_first=True)
+    return _turned_to_north(main.system, ambiguities, pivot)
 
 
 def _has_azimuths(lines: Lines) -> bool:
-    """Plumb lines count as bearings from north too, but cannot tell where that is."""
+    """Returns whether the lines tell where north is. Plumb lines are in its bundle too, but cannot."""
     lengths = lines.length[lines.bundle == NORTH]
     return bool(lengths.size) and not (lengths == PLUMB_LENGTH).any()
 
 
-def _turned_to_north(figure: Figure, forks: list[list[Figure]], pivot: complex) -> Placing:
-    factor = 1 / figure.turn[NORTH]
-    turned = [[moved(option, factor, pivot - pivot * factor) for option in options] for options in forks]
-    return Placing(moved(figure, factor, pivot - pivot * factor).place, turned)
+def _turned_to_north(system: LocalSystem, ambiguities: list[list[LocalSystem]], pivot: complex) -> Positions:
+    """Returns everything turned about the pivot, so that the azimuths hold."""
+    factor = 1 / system.orientation[NORTH]
+    shift = pivot - pivot * factor
+    turned = [[transformed(option, factor, shift) for option in options] for options in ambiguities]
+    return Positions(transformed(system, factor, shift).position, turned)
 
 
-def _register(figure: Figure, parts: list[Figure], parts_at: dict[int, list[int]]) -> None:
-    for station in figure.place:
-        parts_at.setdefault(station, []).append(len(parts))
-    parts.append(figure)
+def _open_lines(main: Construction) -> np.ndarray:
+    """Returns the lines with an end still to be placed: first those with bearing and length, then with a bearing."""
+    lines = main.index.lines
+    placed = list(main.system.position)
+    open_lines = np.flatnonzero(~(np.isin(lines.a, placed) & np.isin(lines.b, placed)))
+    merit = 2 * (lines.bundle[open_lines] >= 0) + (lines.length[open_lines] > 0)
+    return open_lines[np.argsort(-merit, kind="stable")]
 
 
-def _open_lines(world: Growth) -> np.ndarray:
-    """Those with an end still to be placed: with length and bearing first, then with a bearing."""
-    lines, placed = world.sights.lines, list(world.figure.place)
-    rows = np.flatnonzero(~(np.isin(lines.a, placed) & np.isin(lines.b, placed)))
-    return rows[np.argsort(-2 * (lines.bundle[rows] >= 0) - (lines.length[rows] > 0), kind="stable")]
+def _through_local_systems(main: Construction, ambiguous: list[Task], tried: set[tuple[int, bool]]) -> list[Task]:
+    """Returns the tasks that are ambiguous after constructing a system from each open line, and transforming it.
 
-
-def _through_local_figures(
-    world: Growth, parts_at: dict[int, list[int]], forks: list[Task], explored: set[tuple[int, bool]]
-) -> list[Task]:
-    """The Hansen problem, a traverse without orientation, a chain between distant control."""
-    lines, place, rows = world.sights.lines, world.figure.place, _open_lines(world)
-    near = set(lines.a[rows].tolist() + lines.b[rows].tolist())
-    grown: dict[tuple[int, bool], set[int]] = {}
-    for handed in (True, False):
-        for row in rows[lines.bundle[rows] >= 0 if handed else lines.length[rows] > 0].tolist():
-            a, b = int(lines.a[row]), int(lines.b[row])
-            together = grown.get((a, handed), set()) & grown.get((b, handed), set())
-            if (a in place and b in place) or (row, handed) in explored or together:
-                explored.add((row, handed))
-                continue
-            explored.add((row, handed))
-            figure = Figure({}, handed=handed)
-            local = replace(world, figure=figure, wanted=near, hints={}, laid=dict(world.laid), total=2 * world.total)
-            grow(local, add(local, _seed(lines, row)))
-            if len(figure.place) > 2:
-                for station in figure.place:
-                    grown.setdefault((station, handed), set()).add(row)
-                _register(figure, world.parts, parts_at)
-                forks = grow(world, [~(len(world.parts) - 1), *forks[:20]]) + forks[20:]
-    return forks
-
-
-def _seed(lines: Lines, row: int) -> Figure:
-    length = float(lines.length[row])
-    far = complex(lines.direction[row]) * (length or 1000.0)
-    return Figure({int(lines.a[row]): 0j, int(lines.b[row]): far}, scale=float(length > 0))
-
-
-def _untied(world: Growth, count: int, north_first: bool) -> list[list[Figure]]:
-    """For each part that hangs on one station or none, its largest figure, put down anyhow.
-
-    In a free network that is the datum. Elsewhere the estimator will say what the part lacks.
+    This solves the Hansen problem, a traverse without orientation and a chain between distant control. Systems with
+    bearings come first, then those of lengths alone. `tried` remembers each line and which of the two it began.
     """
-    lines, place, rows = world.sights.lines, world.figure.place, _open_lines(world)
-    placed = np.isin(np.arange(count), list(place))
-    a, b = lines.a[rows], lines.b[rows]
+    lines, placed = main.index.lines, main.system.position
+    open_lines = _open_lines(main)
+    ends = set(lines.a[open_lines].tolist() + lines.b[open_lines].tolist())
+    for lengths_only, suitable in ((False, lines.bundle >= 0), (True, lines.length > 0)):
+        systems_at: dict[int, set[int]] = {}  # by station: the first lines of the new systems that have it
+        for line in open_lines[suitable[open_lines]].tolist():
+            if (line, lengths_only) in tried:
+                continue
+            tried.add((line, lengths_only))
+            a, b = int(lines.a[line]), int(lines.b[line])
+            if (a in placed and b in placed) or systems_at.get(a, set()) & systems_at.get(b, set()):
+                continue
+            local = replace(
+                main,
+                system=LocalSystem({}, may_be_mirrored=lengths_only),
+                wanted=ends,
+                final_size=2 * main.final_size,  # never reached
+                hints={},
+                used_parts=dict(main.used_parts),
+            )
+            construct(local, local.add(_system_of_line(lines, line)))
+            if len(local.system.position) > 2:
+                for station in local.system.position:
+                    systems_at.setdefault(station, set()).add(line)
+                tasks = [main.parts.add(local.system), *ambiguous[:_MOST_RETRIED]]
+                ambiguous = construct(main, tasks) + ambiguous[_MOST_RETRIED:]
+    return ambiguous
+
+
+def _system_of_line(lines: Lines, line: int) -> LocalSystem:
+    """Returns the two ends of a line, the first at the origin."""
+    length = float(lines.length[line])
+    far_end = complex(lines.direction[line]) * (length or _ASSUMED_LENGTH)
+    return LocalSystem({int(lines.a[line]): 0j, int(lines.b[line]): far_end}, scale=1.0 if length else 0.0)
+
+
+def _on_arbitrary_datum(main: Construction, station_count: int, north_first: bool) -> list[list[LocalSystem]]:
+    """Returns the largest local system of each piece that nothing ties, put down anyhow; with its mirror image if open.
+
+    Such a piece has no line to a placed station, or lines to the only one. In a free network this choice is the datum.
+    Elsewhere the estimator will say what the piece lacks.
+    """
+    lines, position = main.index.lines, main.system.position
+    open_lines = _open_lines(main)
+    placed = np.isin(np.arange(station_count), list(position))
+    a, b = lines.a[open_lines], lines.b[open_lines]
     inner = ~placed[a] & ~placed[b]
-    label = components(a[inner], b[inner], count)
-    cluster = label[np.where(placed[a], b, a)]
+    piece_of_line = components(a[inner], b[inner], station_count)[np.where(placed[a], b, a)]
     found = []
-    for which in np.unique(cluster):
-        own = rows[cluster == which]
-        ends = np.unique(np.append(lines.a[own], lines.b[own]))
+    for piece in np.unique(piece_of_line):
+        own_lines = open_lines[piece_of_line == piece]
+        ends = np.unique(np.append(lines.a[own_lines], lines.b[own_lines]))
         hinges = ends[placed[ends]].tolist()
-        if len(hinges) > 1 or (hinges and len(place) > 1):
+        if hinges and len(position) > 1:
             continue
-        parts = {part for end in (hinges or ends.tolist()) for part in world.parts_at.get(end, ())}
-        figures = [world.parts[part] for part in sorted(parts - set(world.laid))]
-        row = next(row for row in own if not hinges or hinges[0] in (lines.a[row], lines.b[row]))
-        figure = max(
-            figures, key=lambda f: (f.handed, north_first and NORTH in f.turn, len(f.place)), default=_seed(lines, row)
+        numbers = {number for end in (hinges or ends.tolist()) for number in main.parts.at.get(end, ())}
+        first_line = next(line for line in own_lines if not hinges or hinges[0] in (lines.a[line], lines.b[line]))
+        system = max(
+            (main.parts.systems[number] for number in sorted(numbers - set(main.used_parts))),
+            key=lambda one: (not one.may_be_mirrored, north_first and NORTH in one.orientation, len(one.position)),
+            default=_system_of_line(lines, first_line),
         )
-        options = []
-        for version in [figure] + [mirrored(figure)] * (not figure.handed):
-            factor = 1 / (version.turn.get(NORTH, 1 + 0j) * (version.scale or 1.0))
-            anchor = next(iter(shared_stations(version, world.figure) or version.place))
-            options.append(moved(version, factor, place.get(anchor, LOCAL_ORIGIN) - version.place[anchor] * factor))
-        found.append(options)
-        if not place:
+        versions = [system, mirrored(system)] if system.may_be_mirrored else [system]
+        found.append([_put_down(version, main.system) for version in versions])
+        if not position:  # the first piece takes the local origin
             break
     return found
+
+
+def _put_down(system: LocalSystem, base: LocalSystem) -> LocalSystem:
+    """Returns the system in metres and turned to north where possible, on a station of `base` or the origin."""
+    factor = 1 / (system.orientation.get(NORTH, 1 + 0j) * (system.scale or 1.0))
+    anchor = next(iter(common_stations(system, base) or system.position))
+    return transformed(system, factor, base.position.get(anchor, LOCAL_ORIGIN) - system.position[anchor] * factor)

@@ -1,8 +1,8 @@
-"""Disabled observations as the last word between two mirror images.
+"""Disabled observations that decide between two mirror images.
 
 GNU Gama uses no slope distance or zenith angle to a point without an adjusted height, so its files can hold rows that
 are not for the adjustment and yet tell on which side a station lies. A row may also be disabled because it is wrong.
-So they only decide where every one of them fits the place that they choose.
+So they only decide where every one of them fits the solution that they choose.
 """
 
 from __future__ import annotations
@@ -23,16 +23,11 @@ _FITS = 0.005  # radians, or a share of the sight
 
 
 def start_with_disabled_rows(network: Network, log: Log, reduction: Reduction) -> np.ndarray:
-    """The approximate coordinates (stations, 3) of a prepared network, or the error of `approximate_coordinates`."""
+    """Returns `approximate_coordinates` (stations, 3), and lets disabled rows decide where that finds two solutions."""
     try:
         return approximate_coordinates(network, log, reduction)
     except AmbiguityError as ambiguity:
-        o = network.observations
-        spare = ~o.enabled & (o.use == Use.AS_GIVEN) & ~np.isnan(o.value) & (o.at != o.to) & (o.to >= 0)
-        spare &= reaching(network, np.isin(network.stations.name, ambiguity.stations))
-        spare &= ~reaching(network, ~involved(network)[:, 0] & np.isnan(network.stations.xyz[:, 0])) & ~in_space(
-            o.kind, Space.GEOCENTRIC
-        )
+        spare = _spare_rows(network, np.isin(network.stations.name, ambiguity.stations))
         xyz = _start_that_fits(network, spare, reduction, log.quiet()) if spare.any() else None
         if xyz is None:
             raise
@@ -44,8 +39,17 @@ def start_with_disabled_rows(network: Network, log: Log, reduction: Reduction) -
         return xyz
 
 
+def _spare_rows(network: Network, ambiguous: np.ndarray) -> np.ndarray:
+    """Returns True for the disabled rows at the `ambiguous` stations that can be computed on a plane."""
+    o = network.observations
+    disabled_sights = ~o.enabled & (o.use == Use.AS_GIVEN) & ~np.isnan(o.value) & (o.at != o.to) & (o.to >= 0)
+    never_placed = ~involved(network)[:, 0] & np.isnan(network.stations.xyz[:, 0])
+    computable = ~reaching(network, never_placed) & ~in_space(o.kind, Space.GEOCENTRIC)
+    return disabled_sights & computable & reaching(network, ambiguous)
+
+
 def _start_that_fits(network: Network, spare: np.ndarray, reduction: Reduction, log: Log) -> np.ndarray | None:
-    """None if the `spare` rows do not decide, or if they misfit. The enabled rows around them must fit too."""
+    """Returns the coordinates that the `spare` rows choose. None if they do not decide, or a row there misfits."""
     o = network.observations
     fuller = network.with_observations(enabled=o.enabled | spare)
     try:

@@ -82,7 +82,7 @@ def test_spatial_construction(text):
 )
 def test_mirror_image_is_said_and_a_rough_position_settles_it(points, text):
     network, truth = build(points, sights_of(text), "ABC")
-    with pytest.raises(AmbiguityError, match="mirror image.*rough position") as error:
+    with pytest.raises(AmbiguityError, match="mirror image.*Enter approximate coordinates") as error:
         adjust(network)
     assert "P" in error.value.stations or "Q" in error.value.stations
     xyz = network.stations.xyz.copy()

@@ -5,7 +5,7 @@ import pytest
 
 from support.simulate import build, sights_of, thinned
 from trigpoint.engine.approximate.cluster import fit_from, make_cluster
-from trigpoint.engine.approximate.variations import variations
+from trigpoint.engine.approximate.second_solutions import second_guesses
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.graph import involved
 from trigpoint.engine.pipeline import adjust
@@ -25,7 +25,7 @@ def test_a_second_solution_is_reached_from_the_first(text):
     xyz = network.stations.xyz
     cluster = make_cluster(network, xyz, involved(network) & np.isnan(xyz))
     first = fit_from(cluster, truth[cluster.members])
-    fits = [fit_from(cluster, guess) for guess in variations(cluster, first, Log())]
+    fits = [fit_from(cluster, guess) for guess in second_guesses(cluster, first, Log())]
     second = min((fit for fit in fits if cluster.differ(first, fit)), key=lambda fit: fit.cost).xyz
     assert np.nanmax(np.abs(second - truth)) > 10
 
@@ -55,4 +55,4 @@ def test_where_random_starts_alone_end_in_a_wrong_place(job):
 def test_an_unchecked_figure_of_angles_is_not_called_the_only_one():
     log = Log()
     adjust(thinned(962, ("direction",), 0.55, 0.9)[0], log=log)
-    assert "were found by trial, and rest on observations that nothing checks" in " ".join(log.warnings)
+    assert "were found by trial, and depend on observations that nothing checks" in " ".join(log.warnings)

@@ -59,4 +59,4 @@ def test_three_setups_in_plan_are_not_guessed():
     try:
         assert_at_the_truth(network, truth, 40)
     except NetworkError as error:
-        assert "rough position" in str(error)
+        assert "Enter approximate coordinates" in str(error)
