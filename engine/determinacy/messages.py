@@ -20,40 +20,22 @@ _MOST_NAMES = 200
 def tell_what_is_left_out(
     whole: Network, network: Network, causes: Sequence[TrigpointError], settings: Settings, log: Log
 ) -> None:
-    """Names all that `network` lacks against `whole`. `causes` are the failures that named some of it."""
+    """Warns of all that `network` lacks against `whole`. `causes` are the failures that named some of it."""
     o, undetermined = network.observations, network.stations.undetermined
-    unplaced, floating = undetermined[:, 0].copy(), undetermined[:, 2] & ~undetermined[:, 0]
+    # Each station is named once, under the first reason that applies to it.
+    positions = undetermined[:, 0].copy()
+    heights = undetermined[:, 2] & ~undetermined[:, 0]
     for cause in causes:
         in_height = isinstance(cause, UndeterminedError) and cause.in_height
-        named = (floating if in_height else unplaced) & np.isin(network.stations.name, cause.stations)
+        named = (heights if in_height else positions) & np.isin(network.stations.name, cause.stations)
         if named.any():
-            log.warn(f"{'Heights left' if in_height else 'Left'} out: {_names(network, named)}. {cause}")
-        unplaced &= ~named
-        floating &= ~named
-    marks = touched(network, o.enabled & (o.use == Use.STAND_IN)) & unplaced & involved(network)[:, 0]
-    if marks.any():
+            log.warn(f"{'Heights left out' if in_height else 'Left out'}: {_names(network, named)}. {cause}")
+        positions &= ~named
+        heights &= ~named
+    _warn_of_positions(whole, network, positions, log)
+    if heights.any():
         log.warn(
-            f"Left out, having a bearing but no distance: the position of {_names(network, marks)}. The sights still "
-            "serve for orientation. If the position is wanted, measure a distance or sight it from a second station."
-        )
-        unplaced &= ~marks
-    piece = pieces(whole, whole.observations.enabled & USES_POSITION[whole.observations.kind])
-    rest = involved(whole)[:, 0] & ~undetermined[:, 0]
-    island = unplaced & ~np.isin(piece, piece[rest]) & rest.any()
-    if island.any():
-        log.warn(
-            f"Left out, as a detached island: {_names(network, island)}. Nothing ties them to the rest of the network "
-            "or to control in plan. Observe between the parts, give this part control of its own, or look for a "
-            "misspelt name."
-        )
-    if (unplaced & ~island).any():
-        log.warn(
-            f"Left out, because the observations do not determine the position: {_names(network, unplaced & ~island)}. "
-            + why_loose(whole, np.flatnonzero(unplaced & ~island), "position")
-        )
-    if floating.any():
-        log.warn(
-            f"Heights left out, because nothing ties them to a known height: {_names(network, floating)}. Level to "
+            f"Heights left out, because nothing ties them to a known height: {_names(network, heights)}. Level to "
             "them, or fix the height of one."
         )
     _warn_of_assumed_heights(network, settings, log)
@@ -63,9 +45,40 @@ def tell_what_is_left_out(
         log.info(f"Zenith angles and distances on lines without a position give {count} by trigonometric levelling.")
     unused = np.flatnonzero(o.use == Use.LEFT_OUT)
     if unused.size:
-        first = "; ".join(network.describe(i) for i in unused[:3])
-        more = f"; and {unused.size - 3:,} more" if unused.size > 3 else ""
-        log.warn(f"Not used, for want of these coordinates: {first}{more}.")
+        log.warn(f"Not used, because they need coordinates that are left out: {rows_in_words(network, unused)}.")
+
+
+def rows_in_words(network: Network, rows: np.ndarray, most: int = 3) -> str:
+    """Returns the first few of these observations, each with its file and line, and a count of the rest."""
+    shown = "; ".join(network.describe(i) for i in rows[:most])
+    return shown if rows.size <= most else f"{shown}; and {rows.size - most:,} more"
+
+
+def _warn_of_positions(whole: Network, network: Network, positions: np.ndarray, log: Log) -> None:
+    """Names these stations in three groups: marks, detached islands and the others."""
+    o = network.observations
+    marks = positions & touched(network, o.enabled & (o.use == Use.STAND_IN)) & involved(network)[:, 0]
+    piece = pieces(whole, whole.observations.enabled & USES_POSITION[whole.observations.kind])
+    determined = involved(whole)[:, 0] & ~network.stations.undetermined[:, 0]
+    island = positions & ~marks & ~np.isin(piece, piece[determined]) & determined.any()
+    others = positions & ~marks & ~island
+    if marks.any():
+        log.warn(
+            f"Left out, because there is a bearing but no distance: the position of {_names(network, marks)}. The "
+            "sights are still used for orientation. To get the position, measure a distance or sight it from a second "
+            "station."
+        )
+    if island.any():
+        log.warn(
+            f"Left out, as a detached island: {_names(network, island)}. Nothing ties them to the rest of the network "
+            "or to horizontal control. Observe between the parts, give this part control of its own, or look for a "
+            "misspelt name."
+        )
+    if others.any():
+        log.warn(
+            f"Left out, because the observations do not determine the position: {_names(network, others)}. "
+            + why_loose(whole, np.flatnonzero(others), "position")
+        )
 
 
 def _warn_of_assumed_heights(network: Network, settings: Settings, log: Log) -> None:
@@ -74,8 +87,8 @@ def _warn_of_assumed_heights(network: Network, settings: Settings, log: Log) -> 
     if heights.size and network.frame.grid and curved_spaces(network, settings.reduction) - {Space.TRUE}:
         log.warn(
             "Distances between stations whose heights are left out are reduced as if at a height of "
-            f"{listing([f'{height:.0f}' for height in heights], 5)} {network.units.length_symbol}. Every 100 m of "
-            "error there is 16 mm per km: set the mean height."
+            f"{listing([f'{height:.0f}' for height in heights], 5)} {network.units.length_symbol}. An error of 100 m "
+            "in that height changes a distance by 16 mm per km. Set the mean height."
         )
 
 
