@@ -48,6 +48,7 @@ def test_field_files(name):
 def test_real_files(relative):
     truth, tolerance = stored_answer(relative)
     outcome = import_and_adjust(corpus(relative))
+    assert truth and set(truth) <= set(outcome.by("POINTS"))
     assert_points(outcome.by("POINTS"), truth, REAL_FILES[relative], tolerance)
     assert_named(outcome, REAL_FILES[relative])
 
@@ -75,8 +76,10 @@ def test_a_failed_and_an_untested_verdict():
 def test_a_mark_has_no_figure_in_later_steps():
     adjusted = adjust_fault("azimuth-mark")
     assert [row["used"] for row in adjusted.rows("RESIDUALS")] == [True] * 18
-    assert "TW" not in {row["to"] for row in adjusted.rows("RELATIVE_ELLIPSES")} | set(adjusted.by("ELLIPSES"))
-    assert "TW" not in {row["to"] for row in run("lineprecision", SOLUTION=adjusted["SOLUTION"]).rows("OUTPUT")}
+    assert set(adjusted.by("ELLIPSES")) == {"B", "P", "Q"}
+    precision = run("lineprecision", SOLUTION=adjusted["SOLUTION"])
+    for lines in (adjusted.rows("RELATIVE_ELLIPSES"), precision.rows("OUTPUT")):
+        assert {"B", "P", "Q"} <= {row[end] for row in lines for end in ("from", "to")} <= {"A", "B", "P", "Q"}
     assert set(run("errorfigures", SOLUTION=adjusted["SOLUTION"]).by("OUTPUT")) == {"B", "P", "Q"}
 
 

@@ -30,21 +30,34 @@ def test_a_long_open_traverse_against_the_closed_formulas(count):
     assert result.ellipses.minor[2:] == pytest.approx(np.minimum(across, along), rel=0.01)
 
 
-@pytest.mark.parametrize("orders", [4, 8])
-def test_sds_that_span_many_orders_of_magnitude(orders):
-    """Weights span twice as many. A levelling line's variances simply add."""
+def levelling_line(orders):
+    """Returns a line whose standard deviations span so many orders of magnitude, and its true coordinates."""
     count, random = 300, np.random.default_rng(1)
     points = {str(i): (i, 0, random.uniform(0, 99)) for i in range(count + 1)}
     network, truth = build(points, [("dh", str(i), str(i + 1)) for i in range(count)], ["0"])
-    sd, log = 1e-6 * 10 ** random.uniform(0, orders, count), Log()
-    try:
-        result = adjust(network.with_observations(sd=sd), log=log)
-    except TrigpointError as error:
-        assert orders > 4 and "standard deviations range" in str(error)
-        return
-    error = np.abs(result.covariances[1:, 2, 2] / np.cumsum(sd**2) - 1).max()
+    return network.with_observations(sd=1e-6 * 10 ** random.uniform(0, orders, count)), truth
+
+
+def test_standard_deviations_that_span_four_orders_of_magnitude_stay_accurate():
+    """A levelling line's variances simply add."""
+    network, truth = levelling_line(4)
+    result = adjust(network)
     assert result.solution.xyz[:, 2] == pytest.approx(truth[:, 2], abs=1e-6)
-    assert error < 1e-4 or (orders > 4 and any("rounding" in text for text in log.warnings))
+    assert result.covariances[1:, 2, 2] == pytest.approx(np.cumsum(network.observations.sd**2), rel=1e-4, abs=0)
+
+
+def test_standard_deviations_that_span_seven_orders_of_magnitude_get_a_warning():
+    """The weights span 14 of the 16 digits, so the heights are right but their variances are not."""
+    network, truth = levelling_line(7)
+    log = Log()
+    assert adjust(network, log=log).solution.xyz[:, 2] == pytest.approx(truth[:, 2], abs=1e-6)
+    assert "rounding" in " ".join(log.warnings)
+
+
+@pytest.mark.parametrize("orders", [10, 12])
+def test_standard_deviations_that_span_more_are_refused(orders):
+    with pytest.raises(TrigpointError, match="range too widely"):
+        adjust(levelling_line(orders)[0])
 
 
 def test_unequal_weights_in_a_plane_network_against_an_orthogonal_solution():

@@ -52,11 +52,16 @@ def test_from_one_station_an_azimuth_and_a_scale_bar():
     )
 
 
-def test_three_setups_in_plan_are_not_guessed():
-    """Three fans of directions have two shapes, however many targets they share."""
-    points, sights = hall(1, ("direction",), 3, 45, 45)
-    network, truth = build(points, sights, ["T0", "T1"], seed=1)
-    try:
-        assert_at_the_truth(network, truth, 40)
-    except NetworkError as error:
-        assert "Enter approximate coordinates" in str(error)
+def three_setups(seed):
+    """Three sets of directions often have two shapes, however many targets they share."""
+    points, sights = hall(seed, ("direction",), 3, 45, 45)
+    return build(points, sights, ["T0", "T1"], seed=1)
+
+
+def test_three_setups_without_zenith_angles_serve_where_all_fits_agree():
+    assert_at_the_truth(*three_setups(1), 46)
+
+
+def test_three_setups_without_zenith_angles_are_not_guessed():
+    with pytest.raises(NetworkError, match="Enter approximate coordinates"):
+        adjust(three_setups(3)[0])

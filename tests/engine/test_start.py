@@ -1,11 +1,11 @@
-"""Starting coordinates: each construction, mirror images, and gross errors that must not spoil them."""
+"""Approximate coordinates: each construction, mirror images, and gross errors that must not spoil them."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from support.cases import load_case
@@ -96,6 +96,7 @@ def test_rovno_trilateration_needs_one_sketched_station():
     network = load_case("rovno_trilateration")
     right, xyz = adjust(network).solution.xyz, network.stations.xyz.copy()
     free = np.flatnonzero(network.stations.role == 0)
+    assert free.size > 1
     xyz[free] = np.nan
     with pytest.raises(AmbiguityError):
         adjust(network.with_stations(xyz=xyz.copy()))
@@ -111,20 +112,32 @@ def test_large_networks_between_distant_control(kinds):
     assert miss(noisy(network, 1), truth) < 5
 
 
-@settings(max_examples=25)
-@given(st.integers(0, 10**6), st.floats(0.35, 0.8))
-@example(873461, 0.359375)
-def test_sparse_observing_ends_at_the_truth(seed, share):
-    """Whatever is left of a network: the right answer or a refusal, never another answer."""
+def stations_at_the_truth(seed, share):
+    """Returns how many of the 9 new stations this share of a mesh's rows adjusts, after checking each of them."""
     network, truth = mesh(12, ("direction", "distance"), seed % 50)
     network = noisy(network.without(np.random.default_rng(seed).random(len(network.observations)) > share), seed)
+    result = adjust(network, Settings(a_priori=True))
+    placed = result.solution.adjusted[:, 0]
+    errors = np.hypot(*(result.solution.xyz - truth)[placed, :2].T)
+    assert (errors <= 6 * result.ellipses.major[placed]).all()
+    return placed.sum()
+
+
+@pytest.mark.parametrize(
+    "seed, share, count", [(873461, 0.359375, 8), (0, 0.35, 5), (1, 0.35, 9), (2, 0.45, 8), (0, 0.6, 9), (1, 0.8, 9)]
+)
+def test_sparse_observing_ends_at_the_truth(seed, share, count):
+    assert stations_at_the_truth(seed, share) == count
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.floats(0.35, 0.8))
+def test_sparse_observing_never_ends_at_another_answer(seed, share):
+    """A refusal is allowed, but does not count as one of the examples."""
     try:
-        result = adjust(network)
+        assert stations_at_the_truth(seed, share) > 0
     except NetworkError:
-        return
-    errors = np.hypot(*(result.solution.xyz - truth)[:, :2].T)
-    sizes = result.ellipses.major / result.solution.variance_factor**0.5
-    assert not (errors > 6 * sizes + 1e-6).any()
+        reject()
 
 
 @pytest.mark.parametrize(
@@ -154,7 +167,7 @@ def test_a_solution_that_is_reached_from_a_wrong_start_is_not_taken_for_the_only
 def test_a_gross_error_does_not_spoil_the_start(kind, size):
     network, truth = mesh(36, ("direction", "distance"), 2)
     rows = np.flatnonzero(is_kind(network.observations.kind, kind))
-    assert max(miss(with_error(noisy(network, 2), row, size), truth) for row in rows[::3]) < 1
+    assert np.max([miss(with_error(noisy(network, 2), row, size), truth) for row in rows[::3]]) < 1
 
 
 def test_wrong_rough_positions_are_replaced():
@@ -196,3 +209,18 @@ def test_disabled_rows_choose_a_mirror_image_only_if_they_fit(wrong):
         log = Log()
         assert adjust(network, log=log).solution.xyz[3, :2] == pytest.approx(truth[3, :2])
         assert "These disabled ones agree with just one" in " ".join(log.warnings)
+
+
+def test_without_any_coordinates_the_first_station_is_at_the_local_origin_and_its_first_line_points_north():
+    network, _ = build(POINTS, sights_of("direction,distance:AB,AP"))
+    xyz = approximate_coordinates(prepare(network, False, Log()), Log())
+    assert xyz[0, :2] == pytest.approx((1000, 1000))
+    assert xyz[1, :2] == pytest.approx((1000, 1000 + math.hypot(400, 30)))
+    east, north = xyz[3, :2] - 1000
+    assert math.atan2(east, north) == pytest.approx(math.atan2(150, 190) - math.atan2(400, 30))
+
+
+def test_both_intersections_of_two_distances_are_named_with_the_one_right_of_the_base_first():
+    network, _ = build({"A": (0, 0), "B": (0, 80), "P": (-30, 40)}, sights_of("distance:AP,BP"), "AB")
+    with pytest.raises(AmbiguityError, match=r"'P' may lie near \(30.0, 40.0\) or near \(-30.0, 40.0\)"):
+        approximate_coordinates(prepare(network, False, Log()), Log())

@@ -57,7 +57,8 @@ def estimable(network, truth):
     return np.vstack([np.ones((2, 3), bool), moves < 1e-7]) & involved(network)
 
 
-def run(seed, _=None):
+def outcome_of(seed):
+    """Returns how the job ends, after checking all that can be checked for that ending."""
     network, truth = random_job(seed)
     right, log = estimable(network, truth), Log()
     assert not sighted_for_height(network)[2:].any()
@@ -82,4 +83,10 @@ def run(seed, _=None):
 @settings(max_examples=80)
 @given(st.integers(0, 10**6))
 def test_all_that_is_estimable_is_adjusted_and_nothing_else(seed):
-    run(seed)
+    outcome_of(seed)
+
+
+def test_most_jobs_reach_the_full_comparison():
+    """A refusal or a mirror image ends the checks early, so these must not be the rule."""
+    outcomes = [outcome_of(seed) for seed in range(20)]
+    assert outcomes.count("partly") >= 10 and outcomes.count("whole") >= 2

@@ -22,6 +22,7 @@ NAMED = re.compile(r"\b[ABPQRSX]\d\b|'(stations|observations)'|observations is e
 
 
 def run(seed, folder):
+    """Returns the result or the error, after checking it."""
     random, log = np.random.default_rng(seed), Log()
     stations, rows = sound_job(random)
     damage(stations, rows, random)
@@ -58,6 +59,12 @@ def run(seed, folder):
 @given(seed=st.integers(0, 10**6))
 def test_a_result_or_an_error_that_names_something(seed, tmp_path_factory):
     run(seed, tmp_path_factory.getbasetemp())
+
+
+@pytest.mark.parametrize("seed", [4, 5, 8, 15, 19])
+def test_damage_that_leaves_something_out_still_gives_a_result(seed, tmp_path):
+    """Here the checks of undetermined stations are sure to run."""
+    assert run(seed, tmp_path).solution.network.stations.undetermined.any()
 
 
 def vectors(lines, **changes):

@@ -52,7 +52,7 @@ def test_field_files(name):
 def test_real_files(relative):
     truth, tolerance = stored_answer(relative)
     points = points_of(adjust(from_survey(corpus(relative))))
-    assert set(truth) <= set(points)
+    assert truth and set(truth) <= set(points)
     assert_points(points, truth, REAL_FILES[relative], tolerance)
 
 
