@@ -48,7 +48,8 @@ def test_field_files(name):
 def test_real_files(relative):
     truth, tolerance = stored_answer(relative)
     outcome = import_and_adjust(corpus(relative))
-    assert truth and set(truth) <= set(outcome.by("POINTS"))
+    assert set(truth) <= set(outcome.by("POINTS"))
+    assert [name for name, row in outcome.by("POINTS").items() if row["east"] is None] == REAL_FILES[relative]
     assert_points(outcome.by("POINTS"), truth, REAL_FILES[relative], tolerance)
     assert_named(outcome, REAL_FILES[relative])
 

@@ -46,12 +46,19 @@ def test_standard_deviations_that_span_four_orders_of_magnitude_stay_accurate():
     assert result.covariances[1:, 2, 2] == pytest.approx(np.cumsum(network.observations.sd**2), rel=1e-4, abs=0)
 
 
-def test_standard_deviations_that_span_seven_orders_of_magnitude_get_a_warning():
-    """The weights span 14 of the 16 digits, so the heights are right but their variances are not."""
-    network, truth = levelling_line(7)
-    log = Log()
-    assert adjust(network, log=log).solution.xyz[:, 2] == pytest.approx(truth[:, 2], abs=1e-6)
-    assert "rounding" in " ".join(log.warnings)
+def test_standard_deviations_that_span_nearly_seven_orders_of_magnitude_get_a_warning():
+    """The heights stay right. What rounding does to their variances is chance, so the line is tried 16 times."""
+    network, truth = levelling_line(6.8)
+    warned = 0
+    for attempt in range(16):
+        sd, log = network.observations.sd * (1 + 1e-9 * np.random.default_rng(attempt).normal(size=300)), Log()
+        result = adjust(network.with_observations(sd=sd), log=log)
+        assert result.solution.xyz[:, 2] == pytest.approx(truth[:, 2], abs=1e-6)
+        if "rounding" in " ".join(log.warnings):
+            warned += 1
+        else:
+            assert result.covariances[1:, 2, 2] ** 0.5 == pytest.approx(np.cumsum(sd**2) ** 0.5, rel=0.05, abs=0)
+    assert warned
 
 
 @pytest.mark.parametrize("orders", [10, 12])

@@ -52,7 +52,9 @@ def test_field_files(name):
 def test_real_files(relative):
     truth, tolerance = stored_answer(relative)
     points = points_of(adjust(from_survey(corpus(relative))))
-    assert truth and set(truth) <= set(points)
+    assert set(truth) <= set(points)
+    # Some files store no answer. All the same, every other station must get a position.
+    assert [name for name, row in points.items() if np.isnan(row["east"])] == REAL_FILES[relative]
     assert_points(points, truth, REAL_FILES[relative], tolerance)
 
 
