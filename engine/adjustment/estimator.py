@@ -20,7 +20,6 @@ from ..errors import ConvergenceError, NetworkError, listing
 from ..geodesy.reduction import EARTH_RADIUS
 from ..log import Log
 from ..network.model import Network
-from ..network.sights import longest_sights as longest_sights
 from ..network.sights import sight_lengths
 from ..network.units import MM
 from ..solver.threads import one_blas_thread

@@ -17,13 +17,13 @@ from ..adjustment.equations import (
     linearise,
     make_equations,
 )
-from ..adjustment.estimator import sight_lengths
 from ..adjustment.unknowns import State, Unknowns, find_unknowns
 from ..geodesy.reduction import Reduction
 from ..log import Log
 from ..network.graph import components, reaching, undetermined
 from ..network.kinds import USES_HEIGHT, USES_POSITION
 from ..network.model import Correlations, Network, Role, take
+from ..network.sights import sight_lengths
 from ..network.weights import Instrument, standard_deviations
 from ..solver.dense import product
 

@@ -10,13 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..adjustment.equations import compute, initial_state, make_equations
-from ..adjustment.estimator import sight_lengths
 from ..errors import AmbiguityError, TrigpointError, listing
 from ..geodesy.reduction import Reduction
 from ..log import Log
 from ..network.graph import involved, reaching, touched
 from ..network.kinds import Space, in_space
 from ..network.model import Network, Use
+from ..network.sights import sight_lengths
 from .start import approximate_coordinates
 
 _FITS = 0.005  # radians, or a share of the sight

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adjustment.estimator import longest_sights
 from ..errors import counted, listing
 from ..geodesy.reduction import Reduction
 from ..log import Log
@@ -15,6 +14,7 @@ from ..network.graph import involved, sighted_for_height
 from ..network.kinds import CODE
 from ..network.model import Network, Role
 from ..network.plane import as_points, as_xy
+from ..network.sights import longest_sights
 from .ambiguity import ambiguity_of_construction
 from .cluster import cluster_labels
 from .heights import TIED, carry_heights, with_remaining_heights

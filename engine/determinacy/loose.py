@@ -11,7 +11,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..adjustment.equations import geocentric_axes, linearise, make_equations
-from ..adjustment.estimator import sight_lengths
 from ..adjustment.unknowns import find_unknowns, plain_state
 from ..adjustment.weighting import scale_rows
 from ..approximate.start import known_coordinates
@@ -30,6 +29,7 @@ from ..network.graph import (
 )
 from ..network.kinds import ENDS, GIVES_BEARING, GIVES_LENGTH, USES_POSITION, is_kind
 from ..network.model import Network, Role
+from ..network.sights import sight_lengths
 from ..network.units import DEGREE
 from .null_space import AT_REST, null_vectors
 from .rigidity import moved_coordinates

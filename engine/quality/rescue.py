@@ -115,7 +115,7 @@ def _refuse_extreme_weights(network: Network) -> None:
 
 
 def _afresh(network: Network, settings: Settings, pvv: float, log: Log) -> Solution | None:
-    """A better solution from computed starting coordinates, where the user's rough ones were the start."""
+    """A better solution from computed approximate coordinates, where the user's rough ones were the start."""
     stations = network.stations
     if not (np.isin(stations.roles, (Role.FREE, Role.DATUM)) & involved(network) & ~np.isnan(stations.xyz)).any():
         return None

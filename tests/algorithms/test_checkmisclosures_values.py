@@ -228,11 +228,11 @@ def test_the_standard_deviations_of_a_square_link():
     assert float(step[9]) == pytest.approx(5000 * FOOT_MM * ANGLE_SD * MGON * math.sqrt(2), abs=0.05)
 
 
-def test_the_report_says_reciprocal_and_the_layer_keeps_its_released_words():
+def test_the_report_says_reciprocal_and_the_layer_keeps_its_released_kind():
     outcome = check({"A": (0, 0), "B": (0, 500)}, [distance("A", "B", 500.1), distance("B", "A", 500)])
     assert [(row["kind"], row["detail"]) for row in outcome.rows("MISCLOSURES")] == [
         ("forward-back", "distance"),
-        ("side", "measured less known"),
+        ("side", "measured minus known"),
     ]
     assert [(row[1], row[3]) for row in table(outcome.text("REPORT"), "All closures")] == [
         ("reciprocal", "distance"),

@@ -110,7 +110,7 @@ def engine(count, shape="grid", start="rough"):
 
 
 def stages(count, shape):
-    """From tables without starting coordinates to every output of the command."""
+    """From tables without approximate coordinates to every output of the command."""
     log = Log()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

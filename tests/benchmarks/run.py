@@ -136,7 +136,7 @@ def solver(bench):
         "splu": bench.job("splu", 100_000, once=True),
         "order {order:.2f}, factor {factor:.2f}, selected inverse {inverse:.2f}".format(**own): own,
         f"whole adjustment, {whole['iterations']} iterations": whole,
-        f"no starting coordinates, {bare['iterations']} iterations": bare,
+        f"no approximate coordinates, {bare['iterations']} iterations": bare,
     }
     for name, figures in rows.items():
         if figures:

@@ -84,7 +84,7 @@ def naming(*phrases):
 
 
 def as_gama_without(*rows):
-    """Gama drops what misses its starting coordinates by a metre. Trigpoint names it, and without it they agree."""
+    """Gama drops what misses its approximate coordinates by a metre. Trigpoint names it, and without it they agree."""
 
     def check(relative):
         assert set(rows) <= set(np.flatnonzero(adjusted(relative).reliability.outlier) + 1)
