@@ -1,13 +1,7 @@
-"""Every numeric field and parameter of Adjust network against an independent value, through QGIS and the command.
-
-The main job is in gon and US feet, with a sigma0 near 2 and no instrument value at its default. Its weights are worked
-out here from the manual's formulas, and the dense oracle adjusts it.
-"""
+"""Every numeric field and parameter of Adjust network against an independent value, through QGIS and the command."""
 
 import math
-from functools import cache
 from statistics import NormalDist
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,29 +9,27 @@ from pytest import approx
 from qgis.core import QgsProcessingException
 
 from support import oracle
-from support.front_ends import through_command, through_qgis, write_table
-from support.processing import make_layer, run
-from support.simulate import build, noisy, sights_of
-from trigpoint.engine.network.model import Role
-
-GON, MGON, US_FOOT, FOOT, MM = math.pi / 200, math.pi / 200_000, 1200 / 3937, 0.3048, 0.001
-POINTS = {"A": (0, 0, 100), "B": (620, 40, 131), "C": (180, 410, 88), "D": (540, 360, 162), "E": (330, -90, 117)}
-SIGHTS = sights_of(
-    "direction,zenith,slope:AB,AC,AE,DA,DB,DC direction,distance:CA,CB,CE angle:EAB,BDC azimuth:ED dh:AC,CD,EB"
+from support.front_ends import through_command, through_qgis
+from support.known_jobs import (
+    BENCHMARK,
+    FOOT,
+    GON,
+    MGON,
+    MM,
+    ORIGIN,
+    PARAMETERS,
+    POINTS,
+    RADIUS,
+    SIGHTS,
+    SPHERE,
+    US_FOOT,
+    ellipse,
+    job,
+    levelled,
+    northward,
 )
-LEVELLED = 1800.0  # metres, of each height difference
-PARAMETERS = {
-    "ANGLE_UNIT": 1,
-    "LENGTH_UNIT": 2,
-    "SD_DIRECTION": 0.6,
-    "SD_ZENITH": 1.1,
-    "SD_DISTANCE": 1.5,
-    "PPM": 4,
-    "CENTRING": 0.8,
-    "SD_LEVELLING": 2.5,
-    "CONFIDENCE": 90,
-    "ELLIPSE_SCALE": 700,
-}
+from support.processing import make_layer, run
+from support.reports import write_table
 
 
 @pytest.fixture(params=[through_qgis, through_command], ids=["qgis", "command"])
@@ -49,60 +41,8 @@ def adjust(request, tmp_path):
     return adjusted
 
 
-def standard_deviation(kind, at, to, back=None):
-    """Radians or metres, by the table of weights in the manual."""
-    fore = math.dist(POINTS[at][:2], POINTS[to][:2])
-    pointing, centring = 0.6 * MGON, 0.8 * MM
-    if kind in ("direction", "azimuth"):
-        return math.sqrt(pointing**2 + 2 * (centring / fore) ** 2)
-    if kind == "angle":
-        rear, between = (math.dist(POINTS[back][:2], POINTS[end][:2]) for end in (at, to))
-        miscentred = (centring / fore) ** 2 + (centring / rear) ** 2 + (centring * between / fore / rear) ** 2
-        return math.sqrt(2 * pointing**2 + miscentred)
-    if kind in ("distance", "slope"):
-        length = math.dist(POINTS[at], POINTS[to]) if kind == "slope" else fore
-        return math.sqrt((1.5 * MM + 4e-6 * length) ** 2 + 2 * centring**2)
-    return 1.1 * MGON if kind == "zenith" else 2.5 * MM * math.sqrt(LEVELLED / 1000)
-
-
-@cache
-def job(free=False):
-    network, truth = build(POINTS, SIGHTS, fixed="AB", given="CDE")
-    network = noisy(network.with_observations(sd=np.array([standard_deviation(*sight) for sight in SIGHTS])), 3, 2.0)
-    given = truth + np.outer([0, 0, 1, -2, 1.5], [0.011, -0.017, 0.023])
-    network = network.with_stations(xyz=given)
-    o = network.observations
-    stations = [
-        {"name": name, **dict(zip(("east", "north", "height"), xyz / US_FOOT)), "role": "fixed" if name in "AB" else ""}
-        for name, xyz in zip(POINTS, given)
-    ]
-    observations = [
-        {
-            **dict(zip(("type", "from", "to", "back"), sight)),
-            "value": o.value[i] / (GON if sight[0] in oracle.ANGLES else US_FOOT),
-            "hi": o.hi[i] / US_FOOT,
-            "ht": o.ht[i] / US_FOOT,
-            "length": LEVELLED if sight[0] == "dh" else "",
-        }
-        for i, sight in enumerate(SIGHTS)
-    ]
-    if free:
-        roles = np.where(network.stations.role == Role.FIXED, Role.DATUM, Role.FREE)
-        network = network.with_stations(role=roles, role_h=roles)
-    right = oracle.solve(network, truth)
-    sigma0 = math.sqrt(right.pvv / right.dof)
-    assert 1.5 < sigma0 < 2.5
-    return SimpleNamespace(tables=(stations, observations), o=o, given=given, right=right, sigma0=sigma0)
-
-
 def column(rows, field):
     return np.array([row[field] for row in rows], float)
-
-
-def ellipse(covariance):
-    """The semi-axes in mm and the bearing in gon, from the eigenvectors."""
-    values, vectors = np.linalg.eigh(covariance)
-    return math.sqrt(values[1]) / MM, math.sqrt(values[0]) / MM, math.atan2(*vectors[:, 1]) % math.pi / GON
 
 
 def multiplier(a_priori, dof):
@@ -186,14 +126,6 @@ def test_ellipses_and_their_polygons(adjust, a_priori):
         assert np.einsum("ni,ij,nj->n", offsets, np.linalg.inv(block), offsets) == approx(k**2, rel=1e-3)
 
 
-BENCHMARK = [{"name": "A", "height": 0, "role": "fixed"}]
-
-
-def levelled(errors):
-    """One height difference, repeated with these errors in mm, each with a standard deviation of 1 mm."""
-    return [{"type": "dh", "from": "A", "to": "P", "value": 1 + error * MM, "sd": 1} for error in errors]
-
-
 @pytest.mark.parametrize(("confidence", "chi_square"), [(95, 11.070), (99, 15.086)])  # tables, 5 degrees of freedom
 @pytest.mark.parametrize("share", [0.999, 1.001])
 def test_the_chi_square_test_fails_from_the_tabulated_value(adjust, confidence, chi_square, share):
@@ -234,16 +166,6 @@ def test_variance_components_give_the_scatter_of_each_group(adjust):
     second = [{**row, "to": "Q", "group": "staff"} for row in levelled([0.2, -0.2] * 3)]
     result = adjust(BENCHMARK, levelled([3, -3] * 3) + second, ESTIMATE_VARIANCES=True)
     assert column(result.residuals, "sd") == approx(np.repeat([3, 0.2], 6) * math.sqrt(6 / 5), rel=2e-3)
-
-
-# A grid with a scale of 1 along its central meridian, on a sphere, where each reduction has a closed form.
-RADIUS = 6_371_000
-SPHERE = f"PROJ:+proj=tmerc +lat_0=45 +lon_0=9 +k=1 +R={RADIUS} +units=m +type=crs"
-ORIGIN = {"name": "A", "east": 0, "north": 0, "role": "fixed"}
-
-
-def northward(**values):
-    return [{"type": kind, "from": "A", "to": "P", "value": value} for kind, value in {"azimuth": 0, **values}.items()]
 
 
 @pytest.mark.parametrize(("height", "separation"), [(6000, 0), (0, 150), (6000, -150)])
@@ -317,3 +239,38 @@ def test_the_snap_tolerance_is_in_metres_in_a_crs_in_feet():
     assert run("adjustnetwork", **layers, SNAP_TOLERANCE=0.31).rows("RESIDUALS")[0]["from"] == "A"
     with pytest.raises(QgsProcessingException, match="0.305 m away"):
         run("adjustnetwork", **layers, SNAP_TOLERANCE=0.30)
+
+
+@pytest.mark.parametrize(("unit", "foot"), [(1, 0.3048), (2, 1200 / 3937)])
+def test_the_two_feet_differ_by_two_parts_in_a_million(adjust, unit, foot):
+    result = adjust([ORIGIN], northward(distance=10_000), CRS=SPHERE, REDUCTION=1, LENGTH_UNIT=unit)
+    assert result.points[1]["north"] == approx(10_000 * foot, abs=1e-6)
+
+
+def test_an_observed_position_is_in_the_unit_of_the_crs_and_a_height_in_the_length_unit(adjust):
+    values = {"east": 984_100.0, "north": 200_050.0, "height": 12.0}
+    rows = [{"type": kind, "from": "P", "value": value, "sd": 5} for kind, value in values.items()]
+    result = adjust([{"name": "P", "east": 984_000, "north": 200_000}], rows, CRS="EPSG:2263", LENGTH_UNIT=0)
+    assert {field: result.points[0][field] for field in values} == approx(values, abs=1e-6)
+    assert result.points[0]["shift_e"] == approx(100 * US_FOOT / MM)
+    assert column(result.residuals, "value") == approx(list(values.values()), abs=1e-6)
+
+
+def test_a_held_value_that_repeats_another_adds_no_degree_of_freedom(adjust):
+    held = [{**row, "held": "yes"} for row in levelled([0, 0])]
+    assert "Sigma0 is 2.000 with 2 degrees of freedom" in adjust(BENCHMARK, held + levelled([2, -2])).report
+
+
+@pytest.mark.parametrize(("error", "status"), [(4.4, "checked"), (5.6, "doubtful")])
+def test_a_height_is_doubtful_if_a_suspect_moves_it_out_of_its_interval(adjust, error, status):
+    """The suspect moves the mean of seven by error / 7, and the interval is 1.960 / √7 mm. They meet at 5.2."""
+    result = adjust(BENCHMARK, levelled([0] * 6 + [error]), VARIANCE=1)
+    assert result.residuals[-1]["outlier"] and result.points[1]["adj_status"] == status
+
+
+def test_a_height_in_the_geometry_is_in_the_length_unit():
+    marks = make_layer([{"name": "A", "role": "fixed", "wkt": "POINT Z (0 0 250.5)"}], "PointZ")
+    rows = make_layer([{"type": "dh", "from": "A", "to": "P", "value": 2.25, "sd": 1.0}])
+    assert run("adjustnetwork", STATIONS=marks, OBSERVATIONS=rows, LENGTH_UNIT=1).by("POINTS")["P"]["height"] == approx(
+        252.75
+    )

@@ -1,12 +1,12 @@
 """Every number of Check misclosures against a formula that is worked here, in gon and feet."""
 
 import math
-import re
 
 import numpy as np
 import pytest
 
 from support.processing import make_layer, run
+from support.reports import table
 
 FOOT_MM = 304.8
 GON = math.pi / 200
@@ -49,12 +49,6 @@ def true_angles(points, corners):
 
 def cot(gon):
     return 1 / np.tan(np.asarray(gon) * GON)
-
-
-def table(report, after):
-    """The cells of the first table that follows these words."""
-    body = report[report.index(after) :].split("<tbody>")[1].split("</tbody>")[0]
-    return [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in body.replace("−", "-").strip().splitlines()]
 
 
 class Traverse:

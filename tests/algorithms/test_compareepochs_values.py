@@ -122,6 +122,14 @@ def test_every_field_and_value(epochs, dense):
     assert f"agree: ratio {ratio:.2f}, critical value 2.63" in outcome.text("REPORT")  # F(30, 30) at 99.5 %
 
 
+def test_the_displacement_that_would_pass_where_nothing_moved(epochs, dense):
+    unmoved = survey(SITE, 2)
+    expected = Expected(dense[0], dense_solution(SITE, unmoved, FIXED))
+    outcome = run("compareepochs", BEFORE=epochs["BEFORE"], AFTER=adjusted(unmoved), CONFIDENCE=99, TEST_LEVEL=1)
+    largest = max(np.linalg.eigvalsh(expected.block(station))[2] for station in ADJUSTED)
+    assert f"a displacement of up to {1000 * math.sqrt(3 * 4.126 * largest):.1f} mm passes" in outcome.log
+
+
 def test_the_confidence_for_all_stations_together_is_shared_among_them(epochs):
     row = run("compareepochs", **epochs, CONFIDENCE=100 * 0.99**4).by("POINTS")["P4"]
     assert row["critical"] / 3 == approx(4.126, abs=5e-4)  # F(3, 60) at 99 %, for each of four stations

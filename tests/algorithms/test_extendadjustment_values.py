@@ -223,3 +223,14 @@ def test_a_solution_of_version_1_is_extended_with_rows_that_have_a_file_and_line
     assert len(old) == 24 and [setup for setup, *_ in old[:6]] == [1, 2, 3, 2, 1, 4]
     assert {shot for _, shot, *_ in old} == set(range(1, 19)) and {row[2:] for row in old} == {(None, None)}
     assert [new] == origins(outcome.rows("PREDICTIONS")) == [(7, 19, "check.gsi", 5)]
+
+
+def test_new_control_stays_free_in_the_extension_of_a_free_network():
+    marks = [
+        {"name": name, "height": height, "role": "fixed"} for name, height in (("A", 0.0), ("B", 1.0), ("C", 2.03))
+    ]
+    rises = [{"type": "dh", "from": at, "to": to, "value": 1.0, "sd": 1.0} for at, to in ("AB", "BC")]
+    old = run("adjustnetwork", STATIONS=make_layer(marks[:2]), OBSERVATIONS=make_layer(rises[:1]), DATUM=1)
+    new = {"STATIONS": make_layer(marks[2:]), "OBSERVATIONS": make_layer(rises[1:])}
+    extended = run("extendadjustment", SOLUTION_IN=old["SOLUTION"], **new)
+    assert [row["height"] for row in extended.rows("POINTS")] == approx([0.01, 1.01, 2.01])

@@ -20,14 +20,6 @@ _WORDS = {
 }
 
 
-def write_table(path, rows):
-    with open(path, "w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
-        writer.writeheader()
-        writer.writerows(rows)
-    return path
-
-
 def through_qgis(stations, observations, **parameters):
     outcome = run("adjustnetwork", STATIONS=stations, OBSERVATIONS=observations, **parameters)
     layers = {name.lower(): outcome.rows(name) for name in _LAYERS}

@@ -42,6 +42,13 @@ def corner_scores(town, solution):
     return np.sqrt(np.mean(errors[variance > 0] ** 2 / variance[variance > 0]))
 
 
+@pytest.mark.parametrize("sd_map", [0.2, 1.0, 3.0])
+def test_the_maps_share_of_the_redundancy(sd_map):
+    """The lot has 4 to spare. A corner on one distance takes one coordinate from the map, and the other is spare."""
+    made = make([*ring(A, B, C, D), line(B, E, bearing=None)], sd_map=sd_map, swing=False)
+    assert loose(made) == {E} and made.map_share == pytest.approx(1 / 5, abs=0.002)
+
+
 def test_line_ends_within_the_tolerance_are_one_corner():
     rows = ring(A, B, C, D)
     rows[2]["line"] = [(40.04, 30), (0, 30.3)]

@@ -14,6 +14,7 @@ from trigpoint.engine.geodesy.reduction import Mode, Reduction
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.kinds import is_kind
 from trigpoint.engine.network.model import Role
+from trigpoint.engine.network.weights import Instrument
 from trigpoint.engine.outputs.adjustment import residuals_sheet, summary_values
 from trigpoint.engine.pipeline import adjust
 from trigpoint.engine.reading.network import Reading, read_network
@@ -136,6 +137,8 @@ def test_a_plumb_line_is_as_good_as_its_zenith_angle():
     point = points_of(adjust(network))["U"]
     assert (point["east"], point["north"], point["height"]) == pytest.approx((500020, 5500030, 41.3), abs=1e-6)
     assert (point["major"], point["minor"]) == pytest.approx((1.454, 1.454), abs=0.002)
+    centred = points_of(adjust(network, Settings(Instrument(centring=0.002))))["U"]
+    assert centred["major"] == pytest.approx((1.454**2 + 2 * 2**2) ** 0.5, abs=0.003)
 
 
 def test_a_steep_sight_keeps_its_direction():

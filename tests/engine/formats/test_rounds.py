@@ -39,3 +39,9 @@ def test_without_averaging_every_shot_stays_on_face_1(tmp_path):
     survey, _ = read(tmp_path, "a.sdr", SDR, mean_faces=False)
     assert values(survey, "direction") == [0, 90, 90, 0]
     assert values(survey, "zenith") == [90] * 4
+
+
+def test_the_standard_deviation_of_a_mean_of_faces(tmp_path):
+    """Half the mean of two readings and half of a third: 6″ · √(1/16 + 1/16 + 1/4)."""
+    rows = ["from,to,direction,zenith,sd_direction", "A,B,10,80,6", "A,B,10,80,6", "A,B,190,280,6"]
+    assert values(read(tmp_path, "a.csv", rows)[0], "direction", "sd") == approx([6 * 0.375**0.5])

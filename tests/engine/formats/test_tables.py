@@ -180,3 +180,8 @@ def test_observations_without_a_station_table_are_not_told_of_new_names(tmp_path
     _, log = read(tmp_path, "a.csv", "from,to,distance\nAlpha,Beta,10\nAlpha,beta,10\nBeta,Gamma,5")
     assert "Format of" in log
     assert "Gamma" not in log and "beta" not in log
+
+
+def test_an_observed_position_stays_in_the_unit_of_its_crs(tmp_path):
+    rows = ["type,from,value,sd", "east,P,984100.5,5"]
+    assert read(tmp_path, "a.csv", rows, crs="EPSG:2263")[0].observations[0].value == 984100.5
