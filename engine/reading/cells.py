@@ -91,7 +91,7 @@ class Cells:
         rows = np.arange(len(result)) if where is None else np.flatnonzero(where)
         column = self.raw(meaning)
         cells = column if rows.size == len(result) else list(map(column.__getitem__, rows.tolist()))
-        plain = None if plain_size is None else _plain_numbers(cells)
+        plain = None if plain_size is None else plain_numbers(cells)
         if plain is not None:
             result[rows] = plain * plain_size
             return result
@@ -120,8 +120,8 @@ class Cells:
         return f"{self.fields.get(meaning, meaning)} '{text[:60]}'" if text else self.fields.get(meaning, meaning)
 
 
-def _plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
-    """The fast way, for a column in which every cell is empty or a number as Python writes it."""
+def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
+    """Returns a column quickly as floats, if every cell is empty (NaN) or a number as Python writes it; else None."""
     kinds = set(map(type, cells))
     if kinds == {type(None)}:
         return np.full(len(cells), np.nan)

@@ -10,9 +10,9 @@ from ..log import Log
 from ..network.fields import ORIGIN_FIELDS, match_fields
 from ..network.table import Table
 from ..network.values import parse_name
-from .cells import Cells
+from .cells import Cells, plain_numbers
 
-_MOST_DIGITS = 8  # so that the numbers of several tables together still fit 32 bits
+_LARGEST = 1e8  # so that the numbers of several tables together still fit 32 bits
 # Trigpoint 0.1 imported layers with `line` and no `file`. They end with these fields.
 _FIRST_IMPORT = {"obs", "group", "unknowns", "line"}
 
@@ -29,7 +29,9 @@ def read_origins(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     They are those of the survey file where the row says so, and else those of the table itself if that is a file.
     """
     table = cells.table
-    files, lines = cells.names("file"), cells.each("line", _whole_number, 0, np.int32)
+    files, lines = cells.names("file"), _whole_numbers(cells, "line")
+    if lines is None:  # one odd cell must not cost the other rows their lines
+        lines = cells.each("line", _line, 0, np.int32)
     if table.file_lines is not None:
         own = files == ""
         files[own] = table.name
@@ -42,15 +44,24 @@ def given_numbers(cells: Cells, meaning: str) -> np.ndarray:
 
     Whole numbers stay as they are. If any cell is something else, all are numbered in order of first appearance.
     """
-    if meaning not in cells:
-        return np.zeros(len(cells.table), np.int32)
+    numbers = _whole_numbers(cells, meaning)
+    if numbers is not None:
+        return numbers
     names = cells.names(meaning).tolist()
-    numbers = {name: _whole_number(name) for name in dict.fromkeys(["", *names])}
-    if len(set(numbers.values())) < len(numbers):
-        numbers = {name: number for number, name in enumerate(numbers)}
-    return np.fromiter(map(numbers.__getitem__, names), np.int32, len(names))
+    number_of = {name: number for number, name in enumerate(dict.fromkeys(["", *names]))}
+    return np.fromiter(map(number_of.__getitem__, names), np.int32, len(names))
 
 
-def _whole_number(cell: Any) -> int:
+def _whole_numbers(cells: Cells, meaning: str) -> np.ndarray | None:
+    """The field's numbers from 1, with 0 for an empty cell. None if it holds anything else."""
+    numbers = plain_numbers(cells.raw(meaning)) if meaning in cells else np.full(len(cells.table), np.nan)
+    if numbers is None:
+        return None
+    given = numbers[~np.isnan(numbers)]
+    whole = (given >= 1) & (given < _LARGEST) & (given == np.floor(given))
+    return np.nan_to_num(numbers).astype(np.int32) if whole.all() else None
+
+
+def _line(cell: Any) -> int:
     text = parse_name(cell).removesuffix(".0")
-    return int(text) if text.isascii() and text.isdigit() and len(text) <= _MOST_DIGITS else 0
+    return int(text) if text.isascii() and text.isdigit() and float(text) < _LARGEST else 0

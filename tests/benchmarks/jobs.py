@@ -25,7 +25,9 @@ from trigpoint.engine.formats.tables.delimited import read_table  # noqa: E402
 from trigpoint.engine.log import Log  # noqa: E402
 from trigpoint.engine.outputs.adjustment import points_sheet, residuals_sheet  # noqa: E402
 from trigpoint.engine.outputs.csv_file import csv_text  # noqa: E402
-from trigpoint.engine.pipeline import adjust, assess  # noqa: E402
+from trigpoint.engine.pipeline import adjust  # noqa: E402
+from trigpoint.engine.quality.assessment import assess  # noqa: E402
+from trigpoint.engine.quality.diagnosis import Diagnosis  # noqa: E402
 from trigpoint.engine.reading.network import read_network  # noqa: E402
 from trigpoint.engine.report.adjustment import adjustment_report  # noqa: E402
 from trigpoint.engine.solver.cholesky import factorise  # noqa: E402
@@ -127,7 +129,7 @@ def stages(count, shape):
     with timed("Invert"):
         solution.covariance.selected()
     with timed("Tests"):
-        result = assess(solution, log)
+        result = assess(Diagnosis.nothing_found(solution), log)
     with timed("Tables"):
         csv_text(points_sheet(result)), csv_text(residuals_sheet(result)), solution_bytes(solution)
     with timed("Report"):

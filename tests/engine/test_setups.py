@@ -131,6 +131,12 @@ def test_messages_about_an_imported_row_give_its_file_and_line():
         read("type from to value file line; dh A P 1 day1.gsi 30; dh A Q x day2.gsi 8")
 
 
+def test_an_odd_line_is_unknown_and_refuses_nothing():
+    network = read("type from to file line; dh A P a.gsi 30; dh A P a.gsi p.4; dh A P a.gsi -7; dh A P a.gsi 1e99")
+    assert network.observations.line.tolist() == [30, 0, 0, 0]
+    assert network.place(1) == "'book', row 2, from 'a.gsi'"
+
+
 def test_a_layer_that_the_first_release_imported_gives_its_line():
     network = read("type from to obs group unknowns line; dh A P - - - 30")
     assert network.describe(0) == "dh A to P ('book', row 1, from line 30 of its survey file)"
