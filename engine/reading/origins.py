@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -63,5 +64,6 @@ def _whole_numbers(cells: Cells, meaning: str) -> np.ndarray | None:
 
 
 def _line(cell: Any) -> int:
-    text = parse_name(cell).removesuffix(".0")
+    """A line is a whole number, so a mark before three digits can only be a spreadsheet's thousands separator."""
+    text = re.sub(r"[\s,.'](?=\d{3}\b)|\.0$", "", parse_name(cell))
     return int(text) if text.isascii() and text.isdigit() and float(text) < _LARGEST else 0

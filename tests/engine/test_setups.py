@@ -132,8 +132,8 @@ def test_messages_about_an_imported_row_give_its_file_and_line():
 
 
 def test_an_odd_line_is_unknown_and_refuses_nothing():
-    network = read("type from to file line; dh A P a.gsi 30; dh A P a.gsi p.4; dh A P a.gsi -7; dh A P a.gsi 1e99")
-    assert network.observations.line.tolist() == [30, 0, 0, 0]
+    network = read("type from to file line; dh A P a.gsi 30; dh A P a.gsi p.4; dh A P a.gsi -7; dh A P a.gsi 1,204")
+    assert network.observations.line.tolist() == [30, 0, 0, 1204]
     assert network.place(1) == "'book', row 2, from 'a.gsi'"
 
 
