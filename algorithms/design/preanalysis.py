@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputString
 
-from ...engine.design.unoccupied import Comparison, Rates, compare_unoccupied
+from ...engine.design.unoccupied import OccupationComparison, Rates, compare_unoccupied
 from ...engine.design.weakest import find_weakest, instrument_needed
 from ...engine.log import Log
 from ...engine.network.units import MM
@@ -143,7 +143,7 @@ def _rates(run: Run) -> Rates:
     )
 
 
-def _write_comparison(run: Run, comparison: Comparison | None, crs: str, log: Log) -> None:
+def _write_comparison(run: Run, comparison: OccupationComparison | None, crs: str, log: Log) -> None:
     """Without a comparison the layer is empty, and is not loaded into the project."""
     sheet = outputs.comparison_sheet(comparison)
     run.outputs.layer("COMPARISON", sheet.columns, sheet.geometry, POINTS, crs_of(crs), comparison_style, log=log)

@@ -168,9 +168,10 @@ def _from_features(
         if len(ids) % 2000 == 0:
             log.tick(min(len(ids) / count, 1.0))
         ids.append(feature.id())
-        for key in keys if ids[-1] < 0 else ():
-            if not isinstance(feature[key], (int, float)):  # an unsaved feature has a stand-in such as Autogenerate
-                feature.setAttribute(key, None)
+        if ids[-1] < 0:  # an unsaved feature has a text such as Autogenerate in place of its key
+            for key in keys:
+                if not isinstance(feature[key], (int, float)):
+                    feature.setAttribute(key, None)
         rows.append(list(map(feature.attribute, filled)))
         if kind in (POINT_LAYER, LINE_LAYER):
             shapes.append(_point(feature, transform, name) if kind == POINT_LAYER else feature.geometry())

@@ -25,7 +25,7 @@ _TICK = 2000  # features
 _OWN_TABLES = ("layer_styles", "qgis_projects")
 
 
-class Table(NamedTuple):
+class NewTable(NamedTuple):
     """A table to make. The names of its key and its geometry apply to SpatiaLite: a GeoPackage has its usual ones."""
 
     name: str = ""  # empty for that of the layer that is copied
@@ -86,7 +86,7 @@ class Transaction:
                 if table is None or name.lower() == table.lower():
                     self._store.DeleteLayer(index)
 
-    def copy(self, source: Path, table: Table, log: Log) -> None:
+    def copy(self, source: Path, table: NewTable, log: Log) -> None:
         """Adds the one layer of `source` as a new table. It can be cancelled."""
         with _reported(self._shown):
             self._source = gdal.OpenEx(str(source), gdal.OF_VECTOR | gdal.OF_READONLY)
@@ -109,7 +109,7 @@ class Transaction:
                     raise RuntimeError("a feature cannot be added")
             self._store.FlushCache()  # builds the index
 
-    def _table_like(self, given: Any, table: Table) -> Any:
+    def _table_like(self, given: Any, table: NewTable) -> Any:
         if self._store.GetDriver().ShortName == "SQLite":
             key, taken = table.key, {field.GetName().lower() for field in given.schema}
             while key.lower() in taken:

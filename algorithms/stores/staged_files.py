@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...engine.files import StagedFile, in_use, same_file, unwritable
 from ...engine.log import Log
-from .sqlite import JOURNALS, Table, Transaction
+from .sqlite import JOURNALS, NewTable, Transaction
 
 _BLOCK = 65_536  # bytes: more than is left in a file's last block of the disk
 _SHAPEFILE = ".shp .shx .dbf .prj .qpj .cpg .qix .sbn .sbx .fbn .fbx .ain .aih .ixs .mxs .idm .ind"
@@ -94,7 +94,7 @@ class StagedDatabase(StagedFile):
             self._transaction.begin()
             if is_open:
                 self._transaction.drop(None)
-                self._transaction.copy(self.path, Table(), self._log)
+                self._transaction.copy(self.path, NewTable(), self._log)
                 return
             self._transaction.close()
         super().apply()

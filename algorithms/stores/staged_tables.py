@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...engine.files import StagedFile, unwritable
 from ...engine.log import Log
-from .sqlite import Table, Transaction
+from .sqlite import NewTable, Transaction
 
 
 class StagedTables(StagedFile):
@@ -16,10 +16,10 @@ class StagedTables(StagedFile):
         super().__init__(target)
         self._scratch = StagedFile(target)
         self._log = log
-        self._tables: dict[Path, Table] = {}
+        self._tables: dict[Path, NewTable] = {}
         self._transaction = Transaction(self.target, self.target)
 
-    def add(self, table: Table, suffix: str) -> Path:
+    def add(self, table: NewTable, suffix: str) -> Path:
         """Returns the file to write the table to."""
         path = self._scratch.folder / f"table{len(self._tables)}{suffix}"
         self._tables[path] = table

@@ -14,7 +14,7 @@ from ...engine.log import Log
 from .open_layers import layers_in
 from .places import Place, sink_place, split_provider
 from .postgis import StagedPostgis
-from .sqlite import NO_INDEX, Table, is_sqlite
+from .sqlite import NO_INDEX, NewTable, is_sqlite
 from .staged_files import StagedCopy, StagedDatabase, StagedLayerFile
 from .staged_tables import StagedTables
 
@@ -73,10 +73,10 @@ class Staging:
             return _beside(self._add(StagedLayerFile(place.store)), place)
         if provider == "spatialite":
             parts = QgsDataSourceUri(uri)
-            table = Table(place.table, key=parts.keyColumn() or "pk", geometry=parts.geometryColumn() or "geom")
+            table = NewTable(place.table, key=parts.keyColumn() or "pk", geometry=parts.geometryColumn() or "geom")
             return self._table(place, table, destination)
         if is_sqlite(place.store):
-            return self._table(place, Table(place.table), str(place))
+            return self._table(place, NewTable(place.table), str(place))
         return _beside(self._one_for(place, lambda: StagedCopy(place.store)), place)
 
     def commit(self, *last: Change) -> None:
@@ -85,7 +85,7 @@ class Staging:
         order = sorted(self._changes, key=lambda change: not isinstance(change, StagedPostgis))
         apply_together([*order, *last])
 
-    def _table(self, place: Place, table: Table, final: str) -> Slot:
+    def _table(self, place: Place, table: NewTable, final: str) -> Slot:
         tables = self._one_for(place, lambda: StagedTables(place.store, self._log))
         if place.store.lower().endswith(".gpkg"):
             return Slot(str(tables.add(table, ".gpkg")), lambda _: final, (NO_INDEX,))

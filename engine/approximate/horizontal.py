@@ -11,7 +11,7 @@ from ..log import Log
 from ..network.graph import components
 from .construction import Construction, Parts, Task
 from .line_index import LineIndex
-from .lines import NORTH, PLUMB_LENGTH, Lines
+from .lines import NORTH, PLUMB_LENGTH, MeasuredLines
 from .local_systems import LocalSystem, common_stations, mirrored, polar_systems, transformed
 from .look_ahead import construct
 
@@ -21,7 +21,7 @@ _MOST_RETRIED = 20  # ambiguous tasks that are tried again after each new local 
 
 
 @dataclass(frozen=True)
-class Positions:
+class FoundPositions:
     """What the construction has found, in metres."""
 
     position: dict[int, complex]  # by station
@@ -29,7 +29,7 @@ class Positions:
 
 
 def construct_positions(
-    lines: Lines,
+    lines: MeasuredLines,
     station_count: int,
     wanted: set[int],
     known: dict[int, complex],
@@ -37,7 +37,7 @@ def construct_positions(
     log: Log,
     models: Sequence[LocalSystem] = (),
     north_first: bool = False,
-) -> Positions:
+) -> FoundPositions:
     """Returns the positions of as many `wanted` stations as follow from the `known` ones and the lines.
 
     `models` are local systems from relative orientation. Where control does not orient the network, its largest local
@@ -73,7 +73,7 @@ def construct_positions(
         if len(position) == size_before:
             for options in _on_arbitrary_datum(main, station_count, north_first):
                 if len(options) > 1:
-                    return Positions(position, [options])
+                    return FoundPositions(position, [options])
                 is_first = len(position) < 2
                 if is_first and NORTH not in options[0].orientation and _has_azimuths(lines) and not north_first:
                     pivot = next(iter(position.values()), LOCAL_ORIGIN)
@@ -84,24 +84,24 @@ def construct_positions(
 
     ambiguities = [options for task in ambiguous if len(options := main.options(task)) > 1]
     if pivot is None:
-        return Positions(position, ambiguities)
+        return FoundPositions(position, ambiguities)
     if NORTH not in main.system.orientation:
         return construct_positions(lines, station_count, wanted, known, hints, log, models, north_first=True)
     return _turned_to_north(main.system, ambiguities, pivot)
 
 
-def _has_azimuths(lines: Lines) -> bool:
+def _has_azimuths(lines: MeasuredLines) -> bool:
     """Returns whether the lines tell where north is. Plumb lines are in its bundle too, but cannot."""
     lengths = lines.length[lines.bundle == NORTH]
     return bool(lengths.size) and not (lengths == PLUMB_LENGTH).any()
 
 
-def _turned_to_north(system: LocalSystem, ambiguities: list[list[LocalSystem]], pivot: complex) -> Positions:
+def _turned_to_north(system: LocalSystem, ambiguities: list[list[LocalSystem]], pivot: complex) -> FoundPositions:
     """Returns everything turned about the pivot, so that the azimuths hold."""
     factor = 1 / system.orientation[NORTH]
     shift = pivot - pivot * factor
     turned = [[transformed(option, factor, shift) for option in options] for options in ambiguities]
-    return Positions(transformed(system, factor, shift).position, turned)
+    return FoundPositions(transformed(system, factor, shift).position, turned)
 
 
 def _open_lines(main: Construction) -> np.ndarray:
@@ -148,7 +148,7 @@ def _through_local_systems(main: Construction, ambiguous: list[Task], tried: set
     return ambiguous
 
 
-def _system_of_line(lines: Lines, line: int) -> LocalSystem:
+def _system_of_line(lines: MeasuredLines, line: int) -> LocalSystem:
     """Returns the two ends of a line, the first at the origin."""
     length = float(lines.length[line])
     far_end = complex(lines.direction[line]) * (length or _ASSUMED_LENGTH)

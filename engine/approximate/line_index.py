@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .lines import Lines
+from .lines import MeasuredLines
 
 # A line as seen from one end: the other station, the length, its standard deviation, the bundle and the direction.
 Sight = tuple[int, float, float, int, complex]
@@ -15,7 +15,7 @@ Sight = tuple[int, float, float, int, complex]
 class LineIndex:
     """Finds lines by station and by bundle. A station's list is made when it is first asked for."""
 
-    def __init__(self, lines: Lines, station_count: int) -> None:
+    def __init__(self, lines: MeasuredLines, station_count: int) -> None:
         self.lines = lines
         ends = np.append(lines.a, lines.b)
         order = np.argsort(ends, kind="stable")

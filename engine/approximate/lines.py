@@ -42,7 +42,7 @@ class LineMedians:
 
 
 @dataclass(frozen=True)
-class Lines:
+class MeasuredLines:
     """The lines that have a horizontal length, a bearing or both, from station `a` to `b`."""
 
     a: np.ndarray
@@ -154,7 +154,7 @@ def horizontal_lengths(network: Network, measured: LineMedians, heights: np.ndar
     return length
 
 
-def horizontal_lines(network: Network, measured: LineMedians, heights: np.ndarray) -> Lines:
+def horizontal_lines(network: Network, measured: LineMedians, heights: np.ndarray) -> MeasuredLines:
     """Returns the lines that say something of positions. `heights` (stations,) are in metres, and may be NaN."""
     length = horizontal_lengths(network, measured, heights)
     bundle, bearing = _bundles(network, measured)
@@ -164,7 +164,7 @@ def horizontal_lines(network: Network, measured: LineMedians, heights: np.ndarra
     useful = ~np.isnan(length) | (bundle >= 0)
     length = np.nan_to_num(length)
     sd = np.where(np.isnan(measured.sd), _DEFAULT_SD, measured.sd) + _SD_PER_METRE * length
-    return Lines(
+    return MeasuredLines(
         a=measured.a[useful],
         b=measured.b[useful],
         length=length[useful],
@@ -174,12 +174,12 @@ def horizontal_lines(network: Network, measured: LineMedians, heights: np.ndarra
     )
 
 
-def with_scale_bar(lines: Lines, measured: LineMedians) -> Lines:
+def with_scale_bar(lines: MeasuredLines, measured: LineMedians) -> MeasuredLines:
     """Returns the lines, and where none has a length, one more: the longest slope distance, as level to within 10%."""
     if lines.length.any() or np.isnan(measured.slope).all():
         return lines
     bar = int(np.nanargmax(measured.slope))
-    return Lines(
+    return MeasuredLines(
         a=np.append(lines.a, measured.a[bar]),
         b=np.append(lines.b, measured.b[bar]),
         length=np.append(lines.length, measured.slope[bar]),

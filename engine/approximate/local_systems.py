@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .choices import Confidence, tie_key
-from .lines import Lines
+from .lines import MeasuredLines
 from .spanning_tree import Edges, summed_differences
 
 _GROSS_ERROR = 0.05  # metres, of a polar point
@@ -59,7 +59,7 @@ class _Transformed(NamedTuple):
     system: LocalSystem
 
 
-def polar_systems(lines: Lines, station_count: int) -> list[LocalSystem]:
+def polar_systems(lines: MeasuredLines, station_count: int) -> list[LocalSystem]:
     """Returns the systems that polar points, traverses and vectors form: joined lines of one bundle with a length."""
     polar = np.flatnonzero((lines.length > 0) & (lines.bundle >= 0))
     if not polar.size:

@@ -19,7 +19,7 @@ from ..network.model import Network
 from ..network.plane import as_points
 from ..ties import first_largest
 from .cluster import Cluster, make_cluster
-from .lines import Lines
+from .lines import MeasuredLines
 from .local_systems import LocalSystem
 from .trial import is_determined, random_fits
 
@@ -35,7 +35,7 @@ _GOLDEN_SECTION = 0.618034
 Directions = dict[int, complex]  # of one set-up: the unit vector to each target
 
 
-def relative_orientation(network: Network, lines: Lines, wanted: np.ndarray, log: Log) -> LocalSystem | None:
+def relative_orientation(network: Network, lines: MeasuredLines, wanted: np.ndarray, log: Log) -> LocalSystem | None:
     """Returns a model, without scale or orientation, that has some of the stations that `wanted` marks; or None."""
     o = network.observations
     angles = o.enabled & is_kind(o.kind, "direction", "angle", "zenith")
@@ -68,7 +68,7 @@ def _only_shape(cluster: Cluster, enough: int, log: Log) -> np.ndarray | None:
     return fits[0].xyz if fits and not any(cluster.differ(fits[0], fit) for fit in fits) else None
 
 
-def _directions_by_station(network: Network, lines: Lines) -> dict[int, Directions]:
+def _directions_by_station(network: Network, lines: MeasuredLines) -> dict[int, Directions]:
     """Returns the directions of each occupied station, from the bundle in which it has most."""
     o = network.observations
     occupied = set(o.at[o.enabled & is_kind(o.kind, "direction", "angle")].tolist())

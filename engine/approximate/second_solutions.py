@@ -98,15 +98,15 @@ def _folded(xyz: np.ndarray, part: np.ndarray, a: int, b: int) -> np.ndarray:
 def _linkages(cluster: Cluster, state: State) -> Iterator[_Linkage]:
     """Yields the linkage of each unchecked row that a station depends on. With A the design matrix:
 
-    motions = A (A'A)⁻¹        redundancy = 1 − diag(motions A')
+    responses = A (A'A)⁻¹        redundancy = 1 − diag(responses A')
     """
     design = linearised(cluster, state)[1]
-    motions = _solve(product(design.T, design), design.T).T
-    redundancy = 1 - (design * motions).sum(axis=1)
+    responses = _solve(product(design.T, design), design.T).T
+    redundancy = 1 - (design * responses).sum(axis=1)
     for row in np.flatnonzero(redundancy < _UNCHECKED):
-        moving = np.abs(cluster.unknowns.moves(motions[row])).max(axis=1) > _MOVES * np.abs(motions[row]).max()
+        moving = np.abs(cluster.unknowns.moves(responses[row])).max(axis=1) > _MOVES * np.abs(responses[row]).max()
         if moving.any():
-            yield _Linkage(row, motions[row], moving)
+            yield _Linkage(row, responses[row], moving)
 
 
 def _linkage_positions(cluster: Cluster, xyz: np.ndarray, log: Log) -> Iterator[np.ndarray]:

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from .. import ties
-from .condition import Kind
+from .condition import ConditionKind
 from .horizontal import HorizontalNetwork
 from .loops import Pair, pair
 from .station_angles import StationAngles
@@ -84,7 +84,7 @@ def add_diagonals(horizontal: HorizontalNetwork) -> OtherCorners:
         horizontal.lengths.known.setdefault(horizontal.line(a, b), Known(by_first))
         names = conditions.names
         detail = f"{conditions.line_name(a, b)} from {names[first.at]} minus from {names[second.at]}"
-        horizontal.compare_lengths(Kind.DIAGONAL, by_first, by_second, [a, b], detail, fixed_bases=0)
+        horizontal.compare_lengths(ConditionKind.DIAGONAL, by_first, by_second, [a, b], detail, fixed_bases=0)
         for corner, other in ((a, b), (b, a)):
             other_corners[first.at, corner, second.at] = other
             other_corners[second.at, corner, first.at] = other

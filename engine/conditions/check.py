@@ -25,7 +25,7 @@ from ..quality.mistakes import other_reading
 from ..solver.threads import one_blas_thread
 from .autodiff import AutoDiff
 from .classes import CLASSES, SurveyClass, with_class_sds
-from .condition import NEGLIGIBLE, NO_NODE, Condition, Kind, Unit
+from .condition import NEGLIGIBLE, NO_NODE, Condition, ConditionKind, Unit
 from .condition_set import ConditionSet
 from .correlates import Correlates, solve_correlates
 from .finder import find_conditions
@@ -231,7 +231,7 @@ def _general_condition(network: Network, row: int) -> Condition:
     o = network.observations
     stations = [int(station) for station in (o.back[row], o.at[row], o.to[row]) if station >= 0]
     return Condition(
-        kind=Kind.GENERAL,
+        kind=ConditionKind.GENERAL,
         unit=Unit.ANGLE if o.angular[row] else Unit.LENGTH,
         node=NO_NODE,
         stations=stations,

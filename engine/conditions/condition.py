@@ -15,7 +15,7 @@ SUM_OF_ANGLES = "sum of the angles"  # the detail of a triangle or a polygon who
 NO_NODE = -1
 
 
-class Kind(Enum):
+class ConditionKind(Enum):
     """The kinds of condition, in the order in which they are listed. The values are those of the field `kind`."""
 
     REPEAT = "repeat"
@@ -41,7 +41,7 @@ class Kind(Enum):
     @property
     def label(self) -> str:
         """Returns the word for this kind in messages and reports."""
-        return "reciprocal" if self is Kind.FORWARD_BACK else self.value
+        return "reciprocal" if self is ConditionKind.FORWARD_BACK else self.value
 
 
 class Unit(Enum):
@@ -60,7 +60,7 @@ NEGLIGIBLE = 1e-6  # of a small unit
 class Condition(NamedTuple):
     """A formula of the observations that would be zero if they had no errors."""
 
-    kind: Kind
+    kind: ConditionKind
     unit: Unit
     node: int  # of the misclosure in the automatic differentiation; NO_NODE for a general condition
     stations: Sequence[int]

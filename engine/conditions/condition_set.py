@@ -15,7 +15,7 @@ from ..network.model import Network
 from ..network.plane import as_points
 from .autodiff import AutoDiff, Op, Terms
 from .classes import SurveyClass
-from .condition import Condition, Kind, Unit
+from .condition import Condition, ConditionKind, Unit
 from .loops import Pair, legs
 from .polar import EAST, NORTH
 from .positions import Positions
@@ -99,7 +99,7 @@ class ConditionSet:
 
     def add(
         self,
-        kind: Kind,
+        kind: ConditionKind,
         unit: Unit,
         misclosure: Terms,
         stations: Sequence[int],
@@ -145,7 +145,7 @@ class ConditionSet:
         detail: str,
         *,
         length: float = math.nan,
-        reverse_kind: Kind = Kind.FORWARD_BACK,
+        reverse_kind: ConditionKind = ConditionKind.FORWARD_BACK,
     ) -> Measurement:
         """Returns the mean of measurements of one quantity, and adds W = first − other for each after the first.
 
@@ -153,7 +153,7 @@ class ConditionSet:
         """
         first = repeats[0]
         for other in repeats[1:]:
-            kind = Kind.REPEAT if other.reverse == first.reverse else reverse_kind
+            kind = ConditionKind.REPEAT if other.reverse == first.reverse else reverse_kind
             self.add(kind, unit, [(first.node, 1), (other.node, -1)], stations, detail, length=length)
         return self.average(repeats, unit)
 

@@ -21,7 +21,7 @@ import numpy as np
 from ..network.plane import bearing_of, unit_vector
 from .autodiff import Op, Terms, scaled
 from .blocks import OtherCorners
-from .condition import Kind, Unit
+from .condition import ConditionKind, Unit
 from .condition_set import ConditionSet
 from .horizontal import HorizontalNetwork
 from .loops import Graph, Pair, legs, starting_at
@@ -56,9 +56,9 @@ def add_linear_misclosure(
     """Adds the north and the east of a complex misclosure; and its whole length, if the survey class sets a ratio."""
     node = conditions.autodiff.node(misclosure)
     vector = conditions.autodiff.values[node]
-    directions = [(Kind.NORTH, NORTH), (Kind.EAST, EAST)]
+    directions = [(ConditionKind.NORTH, NORTH), (ConditionKind.EAST, EAST)]
     if conditions.survey_class.least_ratio:
-        directions.append((Kind.LINEAR, complex(unit_vector(bearing_of(np.array(vector))))))
+        directions.append((ConditionKind.LINEAR, complex(unit_vector(bearing_of(np.array(vector))))))
     for kind, direction in directions:
         conditions.add(
             kind,
@@ -70,7 +70,7 @@ def add_linear_misclosure(
             length=length,
             linear=abs(vector),
             control=control,
-            equation=kind != Kind.LINEAR,
+            equation=kind != ConditionKind.LINEAR,
         )
 
 
@@ -219,7 +219,7 @@ def _close_in_length(horizontal: HorizontalNetwork, traverse: _Traverse, detail:
     second = to_polar(autodiff, traverse.parts[second_group])
     misclosure: Terms = [(autodiff.apply(Op.EXP, first.log_length), 1), (autodiff.apply(Op.EXP, second.log_length), -1)]
     horizontal.conditions.add(
-        Kind.SIDE, Unit.LENGTH, misclosure, traverse.route, detail, length=traverse.length, control=control
+        ConditionKind.SIDE, Unit.LENGTH, misclosure, traverse.route, detail, length=traverse.length, control=control
     )
     if second_group is ABSOLUTE:
         leg = [bearing.group for bearing in traverse.bearings].index(first_group)
@@ -249,6 +249,8 @@ def _take_scale_from_control(
         route = traverse.route
         detail = f"{conditions.line_name(route[0], route[-1])} by the carried coordinates, minus known"
         distance = max(abs(autodiff.total(start_to_end)), _LEAST_DISTANCE)
-        conditions.add(Kind.BEARING, Unit.ANGLE, scaled(rotation, -1), route, detail, control=control / distance**2)
+        conditions.add(
+            ConditionKind.BEARING, Unit.ANGLE, scaled(rotation, -1), route, detail, control=control / distance**2
+        )
     else:
         horizontal.bearings.make_known(line, autodiff.node([(bearing.node, 1), *rotation]))

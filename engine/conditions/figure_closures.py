@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from .. import ties
 from .autodiff import Terms, scaled
-from .condition import SUM_OF_ANGLES, Kind, Unit
+from .condition import SUM_OF_ANGLES, ConditionKind, Unit
 from .horizontal import HorizontalNetwork
 from .loops import Pair, legs, starting_at
 from .polar import clockwise_cross
@@ -32,7 +32,7 @@ def add_polygons(horizontal: HorizontalNetwork, loops: list[list[int]], triangle
         interior = total < count * math.pi  # exterior angles sum to (n + 2) · 180°
         misclosure = scaled(horizontal.bearings.along(loop), 1 if interior else -1)
         outline = starting_at([*corners, corners[0]], min(corners))
-        kind = Kind.TRIANGLE if count == 3 else Kind.POLYGON
+        kind = ConditionKind.TRIANGLE if count == 3 else ConditionKind.POLYGON
         horizontal.conditions.add(kind, Unit.ANGLE, misclosure, outline[:-1], SUM_OF_ANGLES, lines=legs(outline))
 
 
@@ -41,7 +41,9 @@ def add_computed_horizons(horizontal: HorizontalNetwork) -> None:
 
     Round one station, W = Σ angles − 360°. Round a ring of figures, W = a bearing carried round − itself.
     """
-    _add_loops(horizontal, horizontal.bearings, Unit.ANGLE, Kind.HORIZON, Kind.BEARING, "computed angles")
+    _add_loops(
+        horizontal, horizontal.bearings, Unit.ANGLE, ConditionKind.HORIZON, ConditionKind.BEARING, "computed angles"
+    )
 
 
 def add_poles(horizontal: HorizontalNetwork) -> None:
@@ -51,7 +53,7 @@ def add_poles(horizontal: HorizontalNetwork) -> None:
 
         W = ln(carried side / side) = Σ (ln sin α − ln sin β)
     """
-    _add_loops(horizontal, horizontal.lengths, Unit.RATIO, Kind.POLE, Kind.POLE, "the sine rule")
+    _add_loops(horizontal, horizontal.lengths, Unit.RATIO, ConditionKind.POLE, ConditionKind.POLE, "the sine rule")
 
 
 def add_bearing_closures(horizontal: HorizontalNetwork) -> None:
@@ -66,7 +68,9 @@ def add_bearing_closures(horizontal: HorizontalNetwork) -> None:
         start, end = bearings.known[route[0]], bearings.known[route[-1]]
         misclosure: Terms = [(start.node, 1), *bearings.along(route), (end.node, -1)]
         control = (start.fixed + end.fixed) * conditions.survey_class.control_bearing**2
-        conditions.add(Kind.BEARING, Unit.ANGLE, misclosure, _stations(lines), detail, lines=lines, control=control)
+        conditions.add(
+            ConditionKind.BEARING, Unit.ANGLE, misclosure, _stations(lines), detail, lines=lines, control=control
+        )
 
 
 def add_base_closures(horizontal: HorizontalNetwork) -> None:
@@ -81,14 +85,19 @@ def add_base_closures(horizontal: HorizontalNetwork) -> None:
         start, end = lengths.known[route[0]], lengths.known[route[-1]]
         carried = horizontal.autodiff.node([(start.node, 1), *lengths.along(route)])
         in_one_triangle = len(lines) == 2 and set(lines[0]) & set(lines[1])
-        kind = Kind.SIDE if in_one_triangle else Kind.BASE
+        kind = ConditionKind.SIDE if in_one_triangle else ConditionKind.BASE
         horizontal.compare_lengths(
             kind, carried, end.node, _stations(lines), detail, fixed_bases=start.fixed + end.fixed, lines=lines
         )
 
 
 def _add_loops(
-    horizontal: HorizontalNetwork, transfer: Transfer, unit: Unit, pole_kind: Kind, ring_kind: Kind, method: str
+    horizontal: HorizontalNetwork,
+    transfer: Transfer,
+    unit: Unit,
+    pole_kind: ConditionKind,
+    ring_kind: ConditionKind,
+    method: str,
 ) -> None:
     """Adds each new loop of the transfer. One whose lines all meet in a station, its pole, is taken clockwise."""
     conditions = horizontal.conditions

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .autodiff import Terms
-from .condition import Kind, Unit
+from .condition import ConditionKind, Unit
 from .condition_set import ConditionSet, Measurement
 from .loops import Graph, Pair, legs, pair, starting_at
 
@@ -69,7 +69,7 @@ class Heights:
             if line in self.differences:
                 earlier = self.differences[line]
                 misclosure: Terms = [(mean, 1), (earlier.node, -1)]
-                conditions.add(Kind.HEIGHT, Unit.LENGTH, misclosure, line, f"{method} minus {earlier.method}")
+                conditions.add(ConditionKind.HEIGHT, Unit.LENGTH, misclosure, line, f"{method} minus {earlier.method}")
             else:
                 length = (lengths or {}).get(line, math.nan)
                 if math.isnan(length):
@@ -111,7 +111,7 @@ class Heights:
         if methods == [GEOCENTRIC]:
             return  # it is among the vector conditions
         self.conditions.add(
-            Kind.LEVELLING if methods == [LEVELLED] else Kind.HEIGHT,
+            ConditionKind.LEVELLING if methods == [LEVELLED] else ConditionKind.HEIGHT,
             Unit.LENGTH,
             self._along(route) + start_minus_end,
             route,

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from .autodiff import Op, Terms, scaled
-from .condition import Kind, Unit
+from .condition import ConditionKind, Unit
 from .condition_set import ConditionSet, Measurement
 from .loops import CycleSpace, Pair, legs, pair
 from .polar import EAST, NORTH, to_polar
@@ -105,7 +105,7 @@ class HorizontalNetwork:
 
     def compare_lengths(
         self,
-        kind: Kind,
+        kind: ConditionKind,
         log_first: int,
         log_second: int,
         stations: Sequence[int],
@@ -153,7 +153,9 @@ class HorizontalNetwork:
             known = self.lengths.known.setdefault(self.line(*ends), Known(measured))
             if known.node != measured:
                 detail = "measured minus known"
-                self.compare_lengths(Kind.SIDE, measured, known.node, ends, detail, fixed_bases=int(known.fixed))
+                self.compare_lengths(
+                    ConditionKind.SIDE, measured, known.node, ends, detail, fixed_bases=int(known.fixed)
+                )
 
     def _add_azimuths(self) -> None:
         """The mean azimuth becomes the line's bearing. If it has one already, W = observed − known."""
@@ -169,7 +171,9 @@ class HorizontalNetwork:
             if known.node != observed:
                 misclosure: Terms = [(observed, 1), (known.node, -1)]
                 control = conditions.survey_class.control_bearing**2 if known.fixed else 0.0
-                conditions.add(Kind.BEARING, Unit.ANGLE, misclosure, ends, "observed minus known", control=control)
+                conditions.add(
+                    ConditionKind.BEARING, Unit.ANGLE, misclosure, ends, "observed minus known", control=control
+                )
 
     def _take_from_control_or_vectors(self, line: int) -> None:
         """Makes a new line's length and bearing known, if its ends are control or joined by vectors."""

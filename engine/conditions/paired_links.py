@@ -22,7 +22,7 @@ from typing import NamedTuple
 from .. import ties
 from .autodiff import Op, Terms
 from .blocks import far_apart, sharing_targets
-from .condition import Kind
+from .condition import ConditionKind
 from .coordinate_closures import add_linear_misclosure
 from .horizontal import HorizontalNetwork
 from .loops import Graph, Pair, legs, pair
@@ -260,7 +260,9 @@ def _close_on_middle_rung(horizontal: HorizontalNetwork, rungs: list[int], chain
     )
     detail = f"middle rung {conditions.line_name(*middle)} {comparison}"
     fixed_bases = sum(horizontal.lengths.known[rung].fixed for rung in (rungs[0], rungs[-1]))
-    horizontal.compare_lengths(Kind.SIDE, log_first, log_second, middle, detail, fixed_bases=fixed_bases, lines=lines)
+    horizontal.compare_lengths(
+        ConditionKind.SIDE, log_first, log_second, middle, detail, fixed_bases=fixed_bases, lines=lines
+    )
 
     midpoints = [(conditions.approximate[a] + conditions.approximate[b]) / 2 for a, b in lines]
     length = sum(abs(after - before) for before, after in zip(midpoints, midpoints[1:]))

@@ -19,7 +19,7 @@ from ..network.model import Extra, Network
 from ..network.units import ARCSECOND, MM
 from ..solver.sparse import from_entries
 from .classes import SurveyClass
-from .condition import NEGLIGIBLE, SMALL_UNIT, Condition, Kind
+from .condition import NEGLIGIBLE, SMALL_UNIT, Condition, ConditionKind
 from .condition_set import ConditionSet
 
 _COLUMNS_AT_ONCE = 32  # of the inverse of a Cholesky factor; this bounds the memory
@@ -61,8 +61,8 @@ def usable_conditions(conditions: ConditionSet, log: Log) -> tuple[list[Conditio
     unknown scale, constant or swing.
     """
     network, autodiff = conditions.network, conditions.autodiff
-    rank = {kind: k for k, kind in enumerate(Kind)}
-    rank[Kind.EAST] = rank[Kind.NORTH]  # the two of one closure stay together
+    rank = {kind: k for k, kind in enumerate(ConditionKind)}
+    rank[ConditionKind.EAST] = rank[ConditionKind.NORTH]  # the two of one closure stay together
     listed = sorted(conditions.entries, key=lambda condition: rank[condition.kind])
     nodes = [condition.node for condition in listed]
     gradients = autodiff.gradients(nodes, log)
@@ -94,9 +94,9 @@ def tolerances(conditions: list[Condition], sd: np.ndarray, factor: float, surve
     if survey_class.least_ratio:
         for k, condition in enumerate(conditions):
             limit = condition.length / survey_class.least_ratio
-            if condition.kind == Kind.LINEAR:
+            if condition.kind == ConditionKind.LINEAR:
                 tolerance[k] = limit
-            elif condition.kind in (Kind.SIDE, Kind.BASE):
+            elif condition.kind in (ConditionKind.SIDE, ConditionKind.BASE):
                 tolerance[k] = min(tolerance[k], limit)
     return tolerance
 

@@ -13,7 +13,7 @@ from .. import ties
 from ..network.model import Network
 from ..network.units import MM
 from .classes import SurveyClass
-from .condition import PPM, SUM_OF_ANGLES, Condition, Kind, Unit
+from .condition import PPM, SUM_OF_ANGLES, Condition, ConditionKind, Unit
 from .correlates import Correlates
 from .loops import Pair
 
@@ -112,7 +112,7 @@ class Check:
 
         Ferrero's formula (as in Litnarovich 2003) is √(Σ W² / 3n), over the sums of three measured angles.
         """
-        is_angle_sum = [one.kind == Kind.TRIANGLE and one.detail == SUM_OF_ANGLES for one in self.conditions]
+        is_angle_sum = [one.kind == ConditionKind.TRIANGLE and one.detail == SUM_OF_ANGLES for one in self.conditions]
         misclosures = self.value[is_angle_sum]
         if not misclosures.size:
             return math.nan, 0

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Callable
 
 from .autodiff import Op, Terms
-from .condition import Kind, Unit
+from .condition import ConditionKind, Unit
 from .condition_set import ConditionSet, Measurement, Row
 from .heights import Heights
 from .loops import Pair, pair
@@ -52,7 +52,9 @@ def find_mean_shots(conditions: ConditionSet) -> list[MeanShot]:
             if (to, at, ht, hi) in without_zenith:
                 misclosure: Terms = [(without_zenith[to, at, ht, hi], 1), (slope.node, -1)]
                 length = conditions.autodiff.value(slope.node)
-                conditions.add(Kind.FORWARD_BACK, Unit.LENGTH, misclosure, [to, at], "slope distance", length=length)
+                conditions.add(
+                    ConditionKind.FORWARD_BACK, Unit.LENGTH, misclosure, [to, at], "slope distance", length=length
+                )
                 continue
             without_zenith[at, to, hi, ht] = slope.node
         shots.append(MeanShot((own["slope"] or own["zenith"])[0], slope, zenith))

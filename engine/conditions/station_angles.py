@@ -14,7 +14,7 @@ import math
 from collections import defaultdict
 
 from .autodiff import Terms
-from .condition import Kind, Unit
+from .condition import ConditionKind, Unit
 from .condition_set import ConditionSet, Measurement
 from .loops import Graph, Pair, legs, pair
 
@@ -65,7 +65,7 @@ def find_station_angles(conditions: ConditionSet) -> list[StationAngles]:
             detail = "direction" if a < 0 else f"angle at {conditions.names[at]}"
             # An angle and the one that is measured the other way round make a full turn.
             edges[a, b] = conditions.compare_and_average(
-                repeats, Unit.ANGLE, stations, detail, reverse_kind=Kind.HORIZON
+                repeats, Unit.ANGLE, stations, detail, reverse_kind=ConditionKind.HORIZON
             )
         graph = Graph()
         for loop in graph.grow(edges, conditions.log):
@@ -98,16 +98,16 @@ def _along(edges: dict[Pair, Measurement], route: list[int]) -> Terms:
 
 def _add_loop(conditions: ConditionSet, at: int, edges: dict[Pair, Measurement], loop: list[int]) -> None:
     if min(loop) < 0:
-        kind, detail = Kind.ROUNDS, "one angle by two sets, or by a set and an angle"
+        kind, detail = ConditionKind.ROUNDS, "one angle by two sets, or by a set and an angle"
     else:
         # The loop runs the way in which most of its angles were measured, so that those count as positive.
         as_measured = [(a < b) != edges[pair(a, b)].reverse for a, b in legs(loop)]
         if 2 * sum(as_measured) < len(as_measured):
             loop = loop[::-1]
         if abs(conditions.autodiff.total(_along(edges, loop))) > math.pi:
-            kind, detail = Kind.HORIZON, "angles minus a full turn"
+            kind, detail = ConditionKind.HORIZON, "angles minus a full turn"
         else:
-            kind, detail = Kind.ANGLE_SUM, "parts minus the whole"
+            kind, detail = ConditionKind.ANGLE_SUM, "parts minus the whole"
     targets = [node for node in loop[:-1] if node >= 0]
     rays = [(at, target) for target in targets]
     detail = f"at {conditions.names[at]}: {detail}"

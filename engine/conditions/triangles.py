@@ -11,7 +11,7 @@ import numpy as np
 from .. import ties
 from ..network.plane import bearing_of
 from .autodiff import Op, Terms, scaled
-from .condition import SUM_OF_ANGLES, Kind, Unit
+from .condition import SUM_OF_ANGLES, ConditionKind, Unit
 from .horizontal import HorizontalNetwork
 from .loops import Pair, legs
 from .polar import NORTH, clockwise_cross, from_polar, to_polar
@@ -147,7 +147,7 @@ def _add_angle_sum(horizontal: HorizontalNetwork, triangle: Triangle) -> None:
     misclosure = scaled([term for angle in triangle.angles for term in angle], 1 if interior else -1)
     misclosure.append((autodiff.one, -math.pi))
     horizontal.conditions.add(
-        Kind.TRIANGLE, Unit.ANGLE, misclosure, triangle.corners, SUM_OF_ANGLES, lines=legs(triangle.outline)
+        ConditionKind.TRIANGLE, Unit.ANGLE, misclosure, triangle.corners, SUM_OF_ANGLES, lines=legs(triangle.outline)
     )
 
 
@@ -187,7 +187,9 @@ def _shape_by_sides(horizontal: HorizontalNetwork, triangle: Triangle) -> tuple[
         excess: Terms = [(autodiff.apply(Op.EXP, node), sign) for node, sign in zip(log_sides, (-1, -1, 1))]
         detail = "the longest side minus the other two, which it cannot exceed"
         lines = legs(triangle.outline)
-        conditions.add(Kind.SIDE, Unit.LENGTH, excess, triangle.corners, detail, lines=lines, length=c, equation=False)
+        conditions.add(
+            ConditionKind.SIDE, Unit.LENGTH, excess, triangle.corners, detail, lines=lines, length=c, equation=False
+        )
     # Distances fit the mirror image too, so the approximate coordinates must show clearly which one it is.
     if not conditions.positions.located[list(triangle.corners)].all():
         return shape, False
@@ -249,12 +251,20 @@ def _solve_by_included_angle(horizontal: HorizontalNetwork, triangle: Triangle) 
             log_a, log_b, log_c = map(autodiff.value, _log_sides_round(horizontal, triangle, k))
             control = (math.exp(2 * log_c - log_a - log_b) / sine / conditions.survey_class.control_base) ** 2
         detail = f"angle at {conditions.names[at]} minus that from the three sides"
-        conditions.add(Kind.TRIANGLE, Unit.ANGLE, misclosure, triangle.corners, detail, lines=lines, control=control)
+        conditions.add(
+            ConditionKind.TRIANGLE, Unit.ANGLE, misclosure, triangle.corners, detail, lines=lines, control=control
+        )
     else:
         detail = f"{conditions.line_name(back, to)} by the angle at {conditions.names[at]}, minus its own length"
         fixed_bases = int(known_side.fixed)
         horizontal.compare_lengths(
-            Kind.SIDE, computed_side, known_side.node, triangle.corners, detail, fixed_bases=fixed_bases, lines=lines
+            ConditionKind.SIDE,
+            computed_side,
+            known_side.node,
+            triangle.corners,
+            detail,
+            fixed_bases=fixed_bases,
+            lines=lines,
         )
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..network.kinds import Space
 from .autodiff import Terms, scaled
-from .condition import Kind, Unit
+from .condition import ConditionKind, Unit
 from .condition_set import ConditionSet, Measurement, Row
 from .loops import Graph, Pair, legs, pair, starting_at
 
@@ -79,7 +79,7 @@ class Vectors:
                 self._close_on_control(route, (UP,))
 
     def _compare(self, line: Pair, first: Sequence[Measurement], other: Sequence[Measurement]) -> None:
-        kind = Kind.REPEAT if first[0].reverse == other[0].reverse else Kind.FORWARD_BACK
+        kind = ConditionKind.REPEAT if first[0].reverse == other[0].reverse else ConditionKind.FORWARD_BACK
         misclosure = self._turned_to_grid([[(a.node, 1), (b.node, -1)] for a, b in zip(first, other)], line[0])
         for axis in self.axes:
             self.conditions.add(kind, Unit.LENGTH, misclosure[axis], line, f"vector, {_AXIS_NAMES[axis]}")
@@ -113,7 +113,7 @@ class Vectors:
         linear = math.hypot(*(autodiff.total(misclosure[axis]).real for axis in axes))
         for axis in axes:
             conditions.add(
-                Kind.VECTOR,
+                ConditionKind.VECTOR,
                 Unit.LENGTH,
                 misclosure[axis],
                 route,

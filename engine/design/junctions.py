@@ -28,7 +28,7 @@ _KOTOV_DONE = 0.95
 
 
 @dataclass(frozen=True)
-class JunctionWeights:
+class JunctionResult:
     """The weights of junctions in 1/m². Every array but `unconnected` has one entry for each junction."""
 
     network: Network  # its levelling, as it was weighted
@@ -45,7 +45,7 @@ class JunctionWeights:
     unconnected: np.ndarray  # the stations of parts that have no control, and so no weights
 
 
-def junction_weights(network: Network, instrument: Instrument, log: Log, merge_chains: bool = True) -> JunctionWeights:
+def junction_weights(network: Network, instrument: Instrument, log: Log, merge_chains: bool = True) -> JunctionResult:
     """Returns the rigorous and the estimated weight of each junction of the network's levelling.
 
     Without `merge_chains` every new benchmark counts as a junction.
@@ -70,7 +70,7 @@ def junction_weights(network: Network, instrument: Instrument, log: Log, merge_c
         levels[junction] = sums.to_control.size
         control_sum[junction] = sums.control_sum
 
-    return JunctionWeights(
+    return JunctionResult(
         network=solution.network,
         graph=graph,
         stations=stations,

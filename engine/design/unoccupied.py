@@ -44,7 +44,7 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class OccupationComparison:
     """A design as it is, and the same design with some stations unoccupied."""
 
     full: Variant
@@ -61,7 +61,7 @@ class Comparison:
 
 def compare_unoccupied(
     network: Network, settings: Settings, stations: np.ndarray, rates: Rates, log: Log
-) -> Comparison:
+) -> OccupationComparison:
     """Returns the design as it is, beside the same design without what is measured from these stations."""
     full = preanalyse(network, settings, log.part(0, 0.5).quiet())
     # The prepared network keeps the roles and the positions, so that both variants have the same datum.
@@ -74,7 +74,7 @@ def compare_unoccupied(
         raise NetworkError(f"With {names} unoccupied, the design fails. {error}", error.stations, error.rows) from None
     _check_comparable(full.solution, reduced.solution, names, log)
     no_stations = np.zeros(0, int)
-    return Comparison(
+    return OccupationComparison(
         full=_variant(full, rates, not_built=no_stations),
         reduced=_variant(reduced, rates, not_built=stations if rates.existing else no_stations),
         stations=stations,

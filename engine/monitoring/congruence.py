@@ -25,7 +25,7 @@ from .common_datum import orthonormal_basis
 
 
 @dataclass(frozen=True)
-class Limits:
+class SignificanceLevels:
     """The significance levels of a comparison, and the critical values that follow from them."""
 
     level: float  # of the test of a group of stations

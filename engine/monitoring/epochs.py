@@ -22,7 +22,7 @@ from ..quality.significance import single_level
 from ..solver.memory import installed_memory
 from ..solver.threads import one_blas_thread
 from .common_datum import common_null_space, covariance_times, displacements_in_datum, fit_epochs, orthonormal_basis
-from .congruence import Congruence, Limits, quadratic_forms, weigh_differences
+from .congruence import Congruence, SignificanceLevels, quadratic_forms, weigh_differences
 from .pairing import Axes, Pair, pair_epochs
 from .stable_stations import Search, find_stable
 from .variance_factors import VarianceFactors, compare_variance_factors
@@ -60,7 +60,7 @@ class Comparison:
     pair: Pair
     options: Options
     variances: VarianceFactors
-    limits: Limits
+    limits: SignificanceLevels
     defect: int  # the datum defect of the differences, which the stable stations remove
     test: Congruence | None  # of the examined stations; None if they are just enough for the datum
     stable_test: Congruence | None
@@ -103,7 +103,7 @@ def compare_epochs(
         testable = pair.tested.any(axis=1)
         if not testable.any():
             raise InputError("Every common station is fixed in both epochs. Choose the free datum to test them.")
-        limits = Limits(
+        limits = SignificanceLevels(
             level=1 - options.confidence,
             single=single_level(options.confidence, int(testable.sum())),
             dof=variances.dof,
@@ -181,7 +181,12 @@ def _sample_within_memory(pair: Pair, chosen: np.ndarray, log: Log) -> np.ndarra
 
 
 def _search(
-    pair: Pair, variances: VarianceFactors, null_space: np.ndarray, examined: np.ndarray, limits: Limits, log: Log
+    pair: Pair,
+    variances: VarianceFactors,
+    null_space: np.ndarray,
+    examined: np.ndarray,
+    limits: SignificanceLevels,
+    log: Log,
 ) -> Search:
     """The search among the `examined` stations. Its arrays have an entry for every common station."""
     covariance_stage, search_stage = log.part(0, 0.4), log.part(0.7, 1)  # the inversion lies between them

@@ -22,7 +22,7 @@ from scipy.linalg import cho_factor, cho_solve
 from .. import ties
 from ..log import Log
 from ..solver.dense import product
-from .congruence import Congruence, Differences, Limits, invert_in_place, quadratic_forms, update_in_place
+from .congruence import Congruence, Differences, SignificanceLevels, invert_in_place, quadratic_forms, update_in_place
 
 _ROUNDING = 1e-9  # an eigenvalue, singular value or variance below this, on a scale of one, counts as zero
 _MOST_PENDING_ROWS = 192  # so many are gathered before the whole matrix is updated, which is faster than one by one
@@ -39,7 +39,7 @@ class Search:
     share: np.ndarray  # what each station adds to the statistic of the stable ones
 
 
-def find_stable(differences: Differences, limits: Limits, log: Log) -> Search:
+def find_stable(differences: Differences, limits: SignificanceLevels, log: Log) -> Search:
     """Returns the congruence test of all stations, and the largest stable group that the three steps find."""
     first_step, second_step = log.part(0, 0.5), log.part(0.5, 0.7)
     third_step, checking, done = log.part(0.7, 0.8), log.part(0.8, 1), log.part(1, 1)
@@ -129,7 +129,7 @@ def _weights_within(weights: np.ndarray, inside: np.ndarray) -> np.ndarray:
     return reduced
 
 
-def _eliminate_backwards(differences: Differences, start: np.ndarray, limits: Limits, log: Log) -> Search:
+def _eliminate_backwards(differences: Differences, start: np.ndarray, limits: SignificanceLevels, log: Log) -> Search:
     """Removes the worst station from the mask `start` until the rest pass, together and each alone."""
     inside = start[differences.station]
     value = differences.value[inside]
@@ -167,7 +167,7 @@ def _eliminate_backwards(differences: Differences, start: np.ndarray, limits: Li
 
 
 def _include_forwards(
-    differences: Differences, found: Search, limits: Limits, log: Log
+    differences: Differences, found: Search, limits: SignificanceLevels, log: Log
 ) -> tuple[np.ndarray, np.ndarray]:
     """The stable stations with those that fit them, and what each outside one would add to `found`'s statistic.
 
@@ -199,7 +199,7 @@ def _include_forwards(
     return stable, first_share
 
 
-def _consensus(differences: Differences, limits: Limits) -> np.ndarray:
+def _consensus(differences: Differences, limits: SignificanceLevels) -> np.ndarray:
     """The mask of the most stations whose differences are small in one datum, fitted to a seeded random sample.
 
     The test is rough: it ignores the correlations.

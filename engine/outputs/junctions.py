@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .. import ties
-from ..design.junctions import JunctionWeights
+from ..design.junctions import JunctionResult
 from ..errors import counted
 from ..geodesy.frames import to_layer
 from ..network.units import MM
 from .sheet import Sheet
 
 
-def junctions_sheet(result: JunctionWeights) -> Sheet:
+def junctions_sheet(result: JunctionResult) -> Sheet:
     """Returns a point for each junction, with weights in 1/mm² and standard deviations in mm.
 
     Stations that are not connected to control come last, with empty fields.
@@ -43,7 +43,7 @@ def sd_in_mm(weight: np.ndarray) -> np.ndarray:
     return (weight * MM**2) ** -0.5
 
 
-def headline(result: JunctionWeights) -> str:
+def headline(result: JunctionResult) -> str:
     """Returns the sentence that names the weakest junction."""
     weakest = ties.first_smallest(result.rigorous)
     return (

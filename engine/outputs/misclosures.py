@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..conditions.condition import Kind, Unit
+from ..conditions.condition import ConditionKind, Unit
 from ..conditions.result import Check
 from ..errors import counted
 from ..geodesy.frames import to_layer
@@ -87,6 +87,6 @@ def _coverage(check: Check) -> str:
         return "The network cannot be adjusted yet as a whole, so only named closures are checked. See the warnings."
     if not check.dof:
         return "The network has no redundancy."
-    general = sum(condition.kind == Kind.GENERAL for condition in check.conditions)
+    general = sum(condition.kind == ConditionKind.GENERAL for condition in check.conditions)
     text = f"The closures cover the network's {counted(check.dof, 'degree')} of freedom"
     return f"{text}, {general:,} by general closures." if general else f"{text}."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..adjustment.solution import Solution
 from ..design.fieldwork import occupied
-from ..design.unoccupied import Comparison
+from ..design.unoccupied import OccupationComparison
 from ..design.weakest import InstrumentNeed, Weakest, index_of_largest
 from ..geodesy.frames import to_layer
 from ..network.units import MM, Units
@@ -95,7 +95,7 @@ def need_sentences(need: InstrumentNeed) -> list[str]:
     return [f"{verdict}: the largest {what} is {need.reached / MM:.2f} mm.", advice]
 
 
-def comparison_sheet(comparison: Comparison | None) -> Sheet:
+def comparison_sheet(comparison: OccupationComparison | None) -> Sheet:
     """Returns each station's errors in the full and the reduced network, in mm, and their ratios.
 
     Without a comparison the sheet has the same fields and no rows.
@@ -115,7 +115,7 @@ def comparison_sheet(comparison: Comparison | None) -> Sheet:
     return Sheet({field: values[rows] for field, values in columns.items()}, points)
 
 
-def comparison_values(comparison: Comparison | None) -> dict[str, float | None]:
+def comparison_values(comparison: OccupationComparison | None) -> dict[str, float | None]:
     """Returns the largest ratio of a major semi-axis or a height error, and the two costs if any rate was given."""
     values: dict[str, float | None] = dict.fromkeys(("SD_RATIO", "COST_FULL", "COST_REDUCED"))
     if comparison is None:

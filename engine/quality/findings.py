@@ -84,7 +84,8 @@ def warn_of_blamed_control(first: Solution, aside: np.ndarray, log: Log) -> None
         network.stations.roles == Role.FIXED
     ).any(axis=1)
     control = check_control(first, log.part(1, 1)) if often.any() else None
-    for test in [test for test in control.stations if test.failed and often[test.station]][:1] if control else ():
+    test = next((test for test in control.stations if test.failed and often[test.station]), None) if control else None
+    if test:
         log.warn(
             f"Several rejected observations reach the fixed station '{network.stations.name[test.station]}'. "
             f"It may be what is wrong, by about {network.units.amount(test.distance, False)}: "

@@ -193,7 +193,7 @@ def _by_leaving_out(
 def _trials(
     network: Network, suspicion: np.ndarray, count: int
 ) -> Iterator[tuple[tuple[int, ...], int | None, Network]]:
-    """The network without one row, without all rows of one sighting, and with one control station released."""
+    """The network without one row, without all rows of one shot, and with one control station released."""
     o, stations = network.observations, network.stations
     rows = np.flatnonzero(o.enabled & ~control_rows(network) & (o.use != Use.STAND_IN))
     rows = rows[descending(suspicion[rows])][:count]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import ties
 from ..design.junction_formulas import level_sums
-from ..design.junctions import OPTIMISTIC, JunctionWeights
+from ..design.junctions import OPTIMISTIC, JunctionResult
 from ..log import Log
 from ..network.units import MM
 from ..outputs.junctions import headline, sd_in_mm
@@ -18,7 +18,7 @@ _MOST_JUNCTIONS = 12  # whose level sums are shown
 _MOST_LEVELS = 40
 
 
-def junctions_report(result: JunctionWeights, log: Log) -> str:
+def junctions_report(result: JunctionResult, log: Log) -> str:
     """Returns the report as an HTML page."""
     weakest_first = ties.ascending(result.rigorous).tolist()
     method = (
@@ -40,7 +40,7 @@ def junctions_report(result: JunctionWeights, log: Log) -> str:
     )
 
 
-def _estimates(result: JunctionWeights) -> dict[str, np.ndarray]:
+def _estimates(result: JunctionResult) -> dict[str, np.ndarray]:
     return {
         "Kotov": result.kotov,
         "Kotov, tighter": result.tighter,
@@ -49,12 +49,12 @@ def _estimates(result: JunctionWeights) -> dict[str, np.ndarray]:
     }
 
 
-def _decimals(result: JunctionWeights) -> int:
+def _decimals(result: JunctionResult) -> int:
     """Enough for three digits of the smallest weight in 1/mm²."""
     return int(np.clip(2 - np.floor(np.log10(result.rigorous.min() * MM**2) + ties.NEAR), 0, 9))
 
 
-def _weights_table(result: JunctionWeights, order: list[int]) -> list[Html]:
+def _weights_table(result: JunctionResult, order: list[int]) -> list[Html]:
     names = result.network.names(result.stations)
     decimals = _decimals(result)
     weights = {"Rigorous": result.rigorous, **_estimates(result)}
@@ -75,7 +75,7 @@ def _weights_table(result: JunctionWeights, order: list[int]) -> list[Html]:
     ]
 
 
-def _optimism_table(result: JunctionWeights) -> Html:
+def _optimism_table(result: JunctionResult) -> Html:
     rows = []
     for title, weight in _estimates(result).items():
         too_small_by = 100 * (1 - np.sqrt(result.rigorous / weight))
@@ -83,7 +83,7 @@ def _optimism_table(result: JunctionWeights) -> Html:
     return html.table(["Estimate", "Std. dev. too small by: median (%)", "largest (%)"], rows)
 
 
-def _level_sums_table(result: JunctionWeights, junction: int) -> Html:
+def _level_sums_table(result: JunctionResult, junction: int) -> Html:
     decimals = _decimals(result)
 
     def shown(weight: float) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import ties
 from ..adjustment.solution import Solution
 from ..design.fieldwork import measured_rows
-from ..design.unoccupied import Comparison, Variant
+from ..design.unoccupied import OccupationComparison, Variant
 from ..design.weakest import InstrumentNeed, Weakest
 from ..errors import listing
 from ..network.kinds import KINDS
@@ -86,7 +86,7 @@ def _instrument_settings(solution: Solution, factor: float) -> list[str]:
     return settings
 
 
-def comparison_section(comparison: Comparison) -> Html:
+def comparison_section(comparison: OccupationComparison) -> Html:
     """Returns the section that compares the reduced network with the full one."""
     unoccupied = comparison.full.result.solution.network.names(comparison.stations)
     rows = [
@@ -103,7 +103,7 @@ def comparison_section(comparison: Comparison) -> Html:
     )
 
 
-def _stations_table(comparison: Comparison) -> list[Html]:
+def _stations_table(comparison: OccupationComparison) -> list[Html]:
     columns = comparison_sheet(comparison).columns
     ratio = np.nan_to_num(np.fmax(columns["maj_ratio"], columns["h_ratio"]))
     worst_first = ties.descending(ratio)[: min(_MOST_STATIONS, int((ratio > 0).sum()))]

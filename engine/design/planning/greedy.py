@@ -42,7 +42,7 @@ _LEAST_REQUEUED, _SIZE_PER_REQUEUED = 20, 30  # with more moves put back, a roun
 
 
 @dataclass(frozen=True)
-class Search:
+class PlanningProblem:
     """A planning problem, and the seeded random numbers of its search."""
 
     model: LinearModel
@@ -67,7 +67,7 @@ class Search:
         return bool(current_ratios(self.limits, plan).max(initial=0.0) <= MET)
 
 
-def add_from_base(search: Search, allowed: np.ndarray, log: Log) -> list[np.ndarray]:
+def add_from_base(search: PlanningProblem, allowed: np.ndarray, log: Log) -> list[np.ndarray]:
     """Returns the moves, in order, that take the base design to the limits with items of the mask `allowed`.
 
     While the plan is undetermined, every candidate that is not in it counts with a small share of its weight. That
@@ -81,7 +81,9 @@ def add_from_base(search: Search, allowed: np.ndarray, log: Log) -> list[np.ndar
     return moves
 
 
-def add_until_met(search: Search, plan: SequentialCovariance, allowed: np.ndarray, log: Log) -> list[np.ndarray]:
+def add_until_met(
+    search: PlanningProblem, plan: SequentialCovariance, allowed: np.ndarray, log: Log
+) -> list[np.ndarray]:
     """Returns the moves that it made, in order, adding items of the mask `allowed` until the plan meets the limits."""
     moves: list[np.ndarray] = []
     most_missed = 0
@@ -104,7 +106,7 @@ def add_until_met(search: Search, plan: SequentialCovariance, allowed: np.ndarra
         moves += made
 
 
-def remove_needless(search: Search, plan: SequentialCovariance, allowed: np.ndarray, log: Log) -> None:
+def remove_needless(search: PlanningProblem, plan: SequentialCovariance, allowed: np.ndarray, log: Log) -> None:
     """Removes items of the mask `allowed` while the limits stay met, first those that do least for their cost."""
 
     def count_removable() -> int:
@@ -122,7 +124,7 @@ def remove_needless(search: Search, plan: SequentialCovariance, allowed: np.ndar
 
 
 def _make_round(
-    search: Search, plan: SequentialCovariance, sign: int, allowed: np.ndarray, most: int, needed: set[bytes]
+    search: PlanningProblem, plan: SequentialCovariance, sign: int, allowed: np.ndarray, most: int, needed: set[bytes]
 ) -> list[np.ndarray]:
     """Returns the moves that it made from one list of estimates, which are at most `most`.
 
@@ -184,7 +186,7 @@ def _penalty(sign: int, variance_ratios: np.ndarray) -> Callable[[np.ndarray], f
     return partial(shortfall, weights=shortfall_weights(variance_ratios)) if sign == ADD else barrier
 
 
-def _ratios_after(search: Search, update: Update, rows: np.ndarray) -> np.ndarray:
+def _ratios_after(search: PlanningProblem, update: Update, rows: np.ndarray) -> np.ndarray:
     """Returns the ratios after an update, with the redundancy of `rows`. A row that it removes has the ratio 0."""
     ratios = limit_ratios(search.limits, update.precision, rows)
     if update.sign == REMOVE and rows.size:

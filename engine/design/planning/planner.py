@@ -23,7 +23,7 @@ from ..fieldwork import occupied, with_positions
 from .candidates import Candidates, Purchase
 from .costs import candidate_costs
 from .demands import Goal, attainable_limits
-from .greedy import Search
+from .greedy import PlanningProblem
 from .limits import MET
 from .linear import linear_model
 from .result import ObservationPlan, error_over_target, reasons_not_met
@@ -71,7 +71,7 @@ def plan_observations(
         if not model.horizontal.size and goal.height is None:
             goal = replace(goal, height=goal.target)
         costs = candidate_costs(network, model, offered, cost, setup_cost, purchase)
-        search = Search(model, costs, *attainable_limits(model, costs, goal, to_check[model.rows], log))
+        search = PlanningProblem(model, costs, *attainable_limits(model, costs, goal, to_check[model.rows], log))
         chosen = cheapest_plan(search, log.part(*_SEARCHING))
         chosen, result = _verified(search, chosen, everything, settings, goal, log.part(*_VERIFYING))
         steps = ordered_steps(search, chosen, network, log.part(*_ORDERING))
@@ -103,7 +103,7 @@ def plan_observations(
 
 
 def _verified(
-    search: Search, chosen: np.ndarray, everything: Solution, settings: Settings, goal: Goal, log: Log
+    search: PlanningProblem, chosen: np.ndarray, everything: Solution, settings: Settings, goal: Goal, log: Log
 ) -> tuple[np.ndarray, Result]:
     """Returns the mask of the chosen items and their pre-analysis, after improving a plan that narrowly fails it.
 

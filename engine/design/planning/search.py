@@ -14,7 +14,7 @@ import numpy as np
 from ... import ties
 from ...log import Log
 from .costs import NOTABLE_SETUP
-from .greedy import Search, add_from_base, add_until_met, remove_needless
+from .greedy import PlanningProblem, add_from_base, add_until_met, remove_needless
 from .limits import sensitivity, worst_variance_ratio
 from .moves import list_moves
 from .updates import ADD, REMOVE, SequentialCovariance
@@ -27,7 +27,7 @@ _LOOSENING = (1.2, 2.0)  # the range of the random factor by which an exchange l
 _ADDED, _FIRST_PLAN, _SECOND_PLAN = 0.35, 0.5, 0.6  # the progress at these points; the exchanges take the rest
 
 
-def cheapest_plan(search: Search, log: Log) -> np.ndarray:
+def cheapest_plan(search: PlanningProblem, log: Log) -> np.ndarray:
     """Returns the mask of the items in the cheapest plan found."""
     best = search.plan_of(search.costs.mask_of(add_from_base(search, search.allowed, log.part(0, _ADDED))))
     add_until_met(search, best, search.allowed, log.part(_ADDED, _ADDED))
@@ -52,7 +52,7 @@ def cheapest_plan(search: Search, log: Log) -> np.ndarray:
     return search.costs.chosen(best.used)
 
 
-def tightened(search: Search, chosen: np.ndarray, factor: float, log: Log) -> np.ndarray:
+def tightened(search: PlanningProblem, chosen: np.ndarray, factor: float, log: Log) -> np.ndarray:
     """Returns the mask of items `chosen`, changed so as to meet variance limits that are `factor` times as large."""
     search = replace(search, limits=search.limits.scaled(factor))
     plan = search.plan_of(chosen)
@@ -62,7 +62,7 @@ def tightened(search: Search, chosen: np.ndarray, factor: float, log: Log) -> np
     return search.costs.chosen(plan.used)
 
 
-def _exchange(search: Search, plan: SequentialCovariance, turn: int, log: Log) -> None:
+def _exchange(search: PlanningProblem, plan: SequentialCovariance, turn: int, log: Log) -> None:
     """Changes the plan at random and optimises it again.
 
     Each choice of method here and below repeats with its own period of turns, so that they meet in many combinations.
@@ -84,7 +84,7 @@ def _exchange(search: Search, plan: SequentialCovariance, turn: int, log: Log) -
     remove_needless(search, plan, search.allowed, third)
 
 
-def _loosened(search: Search, keep_redundancy: bool) -> Search:
+def _loosened(search: PlanningProblem, keep_redundancy: bool) -> PlanningProblem:
     """Returns the search with its limits loosened by a random factor. Those on redundancy may be lifted altogether."""
     factor = search.rng.uniform(*_LOOSENING)
     limits = search.limits.scaled(factor)
@@ -94,7 +94,7 @@ def _loosened(search: Search, keep_redundancy: bool) -> Search:
     return replace(search, limits=limits)
 
 
-def _add_at_random(search: Search, plan: SequentialCovariance, turn: int) -> None:
+def _add_at_random(search: PlanningProblem, plan: SequentialCovariance, turn: int) -> None:
     """Makes additions that the limits do not need: the best ones, after each worth has been changed at random."""
     costs, rng = search.costs, search.rng
     chosen = costs.chosen(plan.used)
@@ -115,12 +115,12 @@ def _add_at_random(search: Search, plan: SequentialCovariance, turn: int) -> Non
             chosen[items] = True
 
 
-def _costs_more(search: Search, first: SequentialCovariance, second: SequentialCovariance) -> bool:
+def _costs_more(search: PlanningProblem, first: SequentialCovariance, second: SequentialCovariance) -> bool:
     first_cost, second_cost = (search.costs.total(search.costs.chosen(plan.used)) for plan in (first, second))
     return bool(ties.exceeds(first_cost, second_cost, _SAME_COST))
 
 
-def _better(search: Search, first: SequentialCovariance, second: SequentialCovariance) -> SequentialCovariance:
+def _better(search: PlanningProblem, first: SequentialCovariance, second: SequentialCovariance) -> SequentialCovariance:
     """Returns the cheaper plan; at one cost, that whose weakest station is better; and of equal ones the first."""
     if _costs_more(search, first, second):
         return second

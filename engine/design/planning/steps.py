@@ -8,7 +8,7 @@ from ... import ties
 from ...log import Log
 from ...network.model import Network, Role
 from ...network.plane import as_points
-from .greedy import Search, add_from_base
+from .greedy import PlanningProblem, add_from_base
 from .limits import horizontal_variances
 from .updates import REMOVE, UNUSED_WEIGHT, SequentialCovariance
 
@@ -17,7 +17,7 @@ _MOST_CONTROL = 200  # stations from which distances are taken, which bounds the
 _UNUSED_WEIGHT = UNUSED_WEIGHT * 1e-5  # these values are reported, so rows outside the plan must count even less
 
 
-def ordered_steps(search: Search, chosen: np.ndarray, network: Network, log: Log) -> list[np.ndarray]:
+def ordered_steps(search: PlanningProblem, chosen: np.ndarray, network: Network, log: Log) -> list[np.ndarray]:
     """Returns the items of each step: the greatest gain for the cost first, or in a large plan a set-up at a time."""
     if chosen.sum() > _MOST_RANKED:
         return _outwards_from_control(search, np.flatnonzero(chosen), network)
@@ -26,7 +26,7 @@ def ordered_steps(search: Search, chosen: np.ndarray, network: Network, log: Log
     return steps + list(rest[:, None])
 
 
-def largest_errors(search: Search, steps: list[np.ndarray], log: Log) -> np.ndarray:
+def largest_errors(search: PlanningProblem, steps: list[np.ndarray], log: Log) -> np.ndarray:
     """Returns the largest major semi-axis and standard deviation of a height in metres, (steps + 1, 2).
 
     Row 0 is for the base design, and row i after step i. A value is NaN while any position, or height, is undetermined.
@@ -57,7 +57,7 @@ def largest_errors(search: Search, steps: list[np.ndarray], log: Log) -> np.ndar
     return np.sqrt(np.maximum(variances, 0.0))
 
 
-def _outwards_from_control(search: Search, items: np.ndarray, network: Network) -> list[np.ndarray]:
+def _outwards_from_control(search: PlanningProblem, items: np.ndarray, network: Network) -> list[np.ndarray]:
     """Returns the items grouped by the station that they start from, first the station that is nearest to control."""
     costs, stations = search.costs, network.stations
     at = network.observations.at[search.model.rows[costs.rows[costs.start[items]]]]

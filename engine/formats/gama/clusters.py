@@ -10,7 +10,7 @@ from ...errors import InputError, counted, listing
 from ...log import Log
 from ..survey import ObservationRow, StationRow, Survey
 from .fillers import filler, limit_fillers
-from .rows import POSITION, VECTOR, Cluster, Describe, height_role, is_angular
+from .rows import POSITION, VECTOR, Describe, XmlCluster, height_role, is_angular
 from .usage import lone_directions
 
 # Gama has no constraints, so a held observation gets a standard deviation far below that of any measured one.
@@ -24,7 +24,7 @@ _ELEMENTS = {
 }
 
 
-def make_clusters(survey: Survey, describe: Describe, log: Log) -> list[Cluster]:
+def make_clusters(survey: Survey, describe: Describe, log: Log) -> list[XmlCluster]:
     """Returns the enabled observations and the weighted stations, sorted into clusters."""
     rows = _writable_rows(survey, describe, log)
     pairs = _correlated_pairs(survey, rows)
@@ -153,7 +153,7 @@ def _cluster(
     wholes: Mapping[int, Mapping[str, int]],
     stations: Mapping[str, StationRow],
     describe: Describe,
-) -> Cluster:
+) -> XmlCluster:
     """Returns the cluster of the rows `members`, with each vector or position complete and in Gama's order."""
     kinds = {rows[i].type for i in members}
     elements = {"height-differences"} if kinds <= {"dh", "du"} else {_ELEMENTS[kind] for kind in kinds}
@@ -186,4 +186,4 @@ def _cluster(
                 value = rows[whole[kind]].value if kind in whole else None
                 written.append(filler(kind, rows[i], value, stations))
     rho = {(min(place[i], place[j]), max(place[i], place[j])): value for (i, j), value in pairs.items()}
-    return Cluster(element, written, rho)
+    return XmlCluster(element, written, rho)

@@ -11,7 +11,7 @@ from ...errors import InputError, listing
 from ...log import Log
 from ...network.units import ARCSECOND, MM
 from ..survey import ObservationRow, StationRow
-from .rows import POSITION, VECTOR, Cluster, stations_of, type_and_stations
+from .rows import POSITION, VECTOR, XmlCluster, stations_of, type_and_stations
 from .usage import NEEDS_HEIGHT, NEEDS_POSITION, ends
 
 FILLER_SD_MM = 1e5
@@ -27,14 +27,14 @@ def filler(kind: str, row: ObservationRow, value: float | None, stations: Mappin
     return ObservationRow(kind, row.at, row.to, value=value, sd=FILLER_SD_MM, enabled=False)
 
 
-def limit_fillers(clusters: list[Cluster], log: Log) -> list[Cluster]:
+def limit_fillers(clusters: list[XmlCluster], log: Log) -> list[XmlCluster]:
     """Returns the clusters without the fillers that Gama would count, where that can be done, and warns of the rest.
 
     Gama drops a filler whose coordinate is not in use.
     """
     in_position, in_height = stations_of(clusters, NEEDS_POSITION), stations_of(clusters, NEEDS_HEIGHT)
 
-    def counting(cluster: Cluster) -> list[ObservationRow]:
+    def counting(cluster: XmlCluster) -> list[ObservationRow]:
         fillers = (row for row in cluster.rows if not row.enabled)
         return [row for row in fillers if (in_height if row.type == "du" else in_position).issuperset(ends(row))]
 
@@ -55,7 +55,7 @@ def limit_fillers(clusters: list[Cluster], log: Log) -> list[Cluster]:
     return clusters
 
 
-def _as_polar(cluster: Cluster) -> Cluster:
+def _as_polar(cluster: XmlCluster) -> XmlCluster:
     """Returns a long vector without du as an azimuth and a distance, with the covariance J C J'. Others stay."""
     if [(row.type, row.enabled) for row in cluster.rows] != [("dn", True), ("de", True), ("du", False)]:
         return cluster
@@ -74,4 +74,4 @@ def _as_polar(cluster: Cluster) -> Cluster:
         cluster.rows[0]._replace(type="azimuth", value=math.degrees(math.atan2(east, north)), sd=across),
         cluster.rows[0]._replace(type="distance", value=length, sd=along),
     ]
-    return Cluster("obs", rows, {(0, 1): float(covariance[0, 1]) / across / along})
+    return XmlCluster("obs", rows, {(0, 1): float(covariance[0, 1]) / across / along})

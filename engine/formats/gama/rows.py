@@ -15,7 +15,7 @@ POSITION = ("north", "east", "height")
 Describe = Callable[[ObservationRow], str]  # an observation in words, for a message
 
 
-class Cluster(NamedTuple):
+class XmlCluster(NamedTuple):
     """The rows of one XML element, which has at most one covariance matrix."""
 
     element: str
@@ -23,7 +23,7 @@ class Cluster(NamedTuple):
     rho: dict[tuple[int, int], float]  # by position in `rows`, the smaller first
 
 
-def stations_of(clusters: Sequence[Cluster], kinds: frozenset[str]) -> set[str]:
+def stations_of(clusters: Sequence[XmlCluster], kinds: frozenset[str]) -> set[str]:
     """Returns the names of the stations that enabled rows of these types use."""
     return {
         end for cluster in clusters for row in cluster.rows if row.enabled and row.type in kinds for end in ends(row)

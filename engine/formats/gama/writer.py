@@ -16,7 +16,7 @@ from ...log import Log
 from ..degrees import CIRCLE, DEGREES_PER_GON, is_face_2, zenith_in_face_1
 from ..survey import ObservationRow, StationRow, Survey
 from .clusters import make_clusters
-from .rows import POSITION, Cluster, Describe, height_role, is_angular, stations_of, type_and_stations
+from .rows import POSITION, Describe, XmlCluster, height_role, is_angular, stations_of, type_and_stations
 from .schema import TYPES
 from .usage import NEEDS_HEIGHT, NEEDS_POSITION, ends
 from .values import SECONDS_PER_CC
@@ -78,7 +78,9 @@ def _ids(names: Iterable[str], log: Log) -> dict[str, str]:
     return {name: html.escape(tidy) for name, tidy in ids.items()}
 
 
-def _turn_southward_sets(clusters: Sequence[Cluster], stations: Mapping[str, StationRow], log: Log) -> list[Cluster]:
+def _turn_southward_sets(
+    clusters: Sequence[XmlCluster], stations: Mapping[str, StationRow], log: Log
+) -> list[XmlCluster]:
     """Gama starts from the median of a set's orientations within ±200 gon, which fails where they straddle south."""
 
     def southward(row: ObservationRow) -> bool:
@@ -105,7 +107,7 @@ def _turn_southward_sets(clusters: Sequence[Cluster], stations: Mapping[str, Sta
 
 
 def _points(
-    stations: Sequence[StationRow], clusters: Sequence[Cluster], ids: Mapping[str, str], log: Log
+    stations: Sequence[StationRow], clusters: Sequence[XmlCluster], ids: Mapping[str, str], log: Log
 ) -> Iterator[str]:
     """Yields a `point` element for each station, fixed or adjusted in the coordinates that the clusters use."""
     placed = {station.name for station in stations if station.east is not None and station.north is not None}
@@ -144,7 +146,7 @@ def _constrain(roles: dict[str, str], given: set[str], dimension: str, log: Log)
         log.warn(f"No station has a {dimension}, and Gama needs approximate coordinates. Add some for it.")
 
 
-def _cluster_lines(cluster: Cluster, ids: Mapping[str, str]) -> Iterator[str]:
+def _cluster_lines(cluster: XmlCluster, ids: Mapping[str, str]) -> Iterator[str]:
     element, rows = cluster.element, cluster.rows
     matrix = bool(cluster.rho) or element in ("vectors", "coordinates")
     station = next((row.at for row in rows if row.type == "direction"), rows[0].at)

@@ -16,7 +16,7 @@ from .inline_options import InlineOptions
 from .lines import DEFAULT, FIXED, FREE, MARKS, WRITTEN_ANGLE, Line, looks_3d, split_lines
 from .project import Project, read_project
 from .setups import Occupations, disable_repeated_sideshots, turn_set_to_face_1
-from .vectors import Vectors
+from .vectors import VectorReader
 from .weights import DefaultSd, weigh_by_project
 
 # Code: the number of stations, and what the values are. A vertical is there only in 3D.
@@ -62,7 +62,7 @@ class _Reader:
         self.lines = lines
         self.inline = InlineOptions(builder, looks_3d(lines), project)
         self.default_sds: list[DefaultSd] = []
-        self.vectors = Vectors(builder, self.inline)
+        self.vectors = VectorReader(builder, self.inline)
         self.occupations = Occupations()
         self.set_count = 0
         self.set_at = ""  # the station between DB and DE

@@ -27,7 +27,7 @@ class _Vector:
     records: dict[str, list[float]] = field(default_factory=dict)  # the numbers of G1, G2 and G3
 
 
-class Vectors:
+class VectorReader:
     """Collects the vectors of a file. Each is a shot, and those with one base and antenna height are a set-up."""
 
     def __init__(self, builder: SurveyBuilder, inline: InlineOptions) -> None:

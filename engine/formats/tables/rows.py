@@ -15,7 +15,7 @@ from ...network.table import Table
 from ...network.units import MM, Units
 from ...reading.cells import Cells
 from ..survey import ObservationRow, StationRow
-from .sheet import Sheet
+from .sheet import Worksheet
 
 
 def _known(values: np.ndarray) -> list[float | None]:
@@ -83,7 +83,7 @@ def _as_written(network: Network, tables: Sequence[Table], log: Log) -> tuple[np
         index = np.searchsorted(table.rows, o.row[own])
         sets[own] = cells.names("set")[index]
         if source:  # the same name in two tables is two sets
-            sets[own] = f"{table.title if isinstance(table, Sheet) else table.name} " + sets[own]
+            sets[own] = f"{table.title if isinstance(table, Worksheet) else table.name} " + sets[own]
         for meaning, filled in is_filled.items():
             filled[own] = (cells.names(meaning) != "")[index]
     return sets, is_filled

@@ -12,13 +12,13 @@ from .grid import table_from_rows
 
 
 @dataclass(frozen=True)
-class Sheet(Table):
+class Worksheet(Table):
     """A table whose `name` is such as "job.xlsx [Day 1]", and whose lines are the sheet's row numbers."""
 
     title: str = ""  # the sheet's own name
 
 
-def sheet_from_rows(file: str, title: str, rows: Sequence[Sequence[Any]], log: Log) -> Sheet:
+def sheet_from_rows(file: str, title: str, rows: Sequence[Sequence[Any]], log: Log) -> Worksheet:
     """Returns the table in the sheet `title` of the workbook `file`. `rows` starts at row 1, and has the empty ones."""
     table = table_from_rows(f"{file} [{title}]", rows, log)
-    return Sheet(table.name, table.columns, table.rows, file_lines=table.file_lines, title=title)
+    return Worksheet(table.name, table.columns, table.rows, file_lines=table.file_lines, title=title)

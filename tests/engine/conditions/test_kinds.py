@@ -13,7 +13,7 @@ from support.misclosures import check, kinds, listed, only, spoilt
 from trigpoint.engine.adjustment.settings import Settings
 from trigpoint.engine.conditions import check as checking
 from trigpoint.engine.conditions.classes import CLASSES
-from trigpoint.engine.conditions.condition import Kind
+from trigpoint.engine.conditions.condition import ConditionKind
 from trigpoint.engine.errors import Cancelled, InputError
 from trigpoint.engine.log import Log
 from trigpoint.engine.network.model import Extra
@@ -272,7 +272,7 @@ def test_bad_factor_and_cancelling():
 
 def test_the_manual_lists_every_kind_and_class():
     manual = (Path(__file__).resolve().parents[3] / "docs" / "misclosures.md").read_text(encoding="utf-8")
-    assert [kind.value for kind in Kind if f"`{kind.value}`" not in manual] == []
+    assert [kind.value for kind in ConditionKind if f"`{kind.value}`" not in manual] == []
     for number, grade in list(enumerate(CLASSES))[1:]:
         tolerance = only(check(load_case("rovno_noncontinuous"), grade=grade), "triangle", "A, B, C").tolerance
         assert f"| {number} | {grade.name} | {grade.angle / ARCSECOND:.1f}″ | {tolerance:.1f}″ |" in manual

@@ -8,7 +8,7 @@ import pytest
 from support.cases import ADJUSTMENTS, expected, load_case
 from support.misclosures import check, listed, only
 from trigpoint.engine.conditions.classes import CLASSES
-from trigpoint.engine.conditions.condition import Kind
+from trigpoint.engine.conditions.condition import ConditionKind
 from trigpoint.engine.network.units import ARCSECOND
 
 CLASS_3 = next(grade for grade in CLASSES if grade.name.endswith("class 3"))
@@ -121,7 +121,7 @@ def test_correlates_give_the_parametric_corrections_from_named_conditions_alone(
     found, truth = check(load_case(name)), expected(name)["rigorous"]
     correlates, size = found.correlates, found.network.units.small_size(found.network.observations.angular)
     assert len(correlates.conditions) == truth["dof"]
-    assert Kind.GENERAL not in {condition.kind for condition in found.conditions}
+    assert ConditionKind.GENERAL not in {condition.kind for condition in found.conditions}
     assert correlates.corrections / size == pytest.approx(correlates.parametric / size, abs=1e-6)
     residuals = truth.get("residuals") or truth["residuals_in_file_order"]
     assert correlates.corrections / size == pytest.approx(residuals, abs=0.006)
