@@ -59,7 +59,7 @@ def _between_collinear_lines(records: Records, corners: Corners) -> np.ndarray:
     for end in np.flatnonzero(np.repeat(~records.curved, 2)).tolist():
         ends_at[corner_of_end[end]].append(end)
     i, j = np.array([pair for ends in ends_at for pair in combinations(ends, 2)], int).reshape(-1, 2).T
-    at, back, to = corner_of_end[[i, i ^ 1, j ^ 1]]
+    at, back, to = corner_of_end[np.array([i, i ^ 1, j ^ 1])]
     u = corners.place[back] - corners.place[at]
     v = corners.place[to] - corners.place[at]
     opposite = (u * v.conj()).real < 0

@@ -118,8 +118,8 @@ def true_values(design: Solution) -> np.ndarray:
     return values
 
 
-def _with_random_orientations(design: Solution, random: np.random.Generator) -> Solution:
-    orientation = random.uniform(0, math.tau, design.state.orientation.size)
+def _with_random_orientations(design: Solution, generator: np.random.Generator) -> Solution:
+    orientation = generator.uniform(0, math.tau, design.state.orientation.size)
     return replace(design, state=replace(design.state, orientation=orientation))
 
 
