@@ -74,8 +74,8 @@ def simulate(network: Network, settings: Settings, seed: int, runs: int, log: Lo
     Each run is adjusted in full, so that it shows where the linear theory of the pre-analysis fails.
     """
     design = preanalyse(network, settings, log.part(0, _PREANALYSED))
-    random = np.random.default_rng(seed)
-    truth = _with_random_orientations(design.solution, random)
+    generator = np.random.default_rng(seed)
+    truth = _with_random_orientations(design.solution, generator)
     exact = true_values(truth)
     # Each run has the true positions as its control and datum, including any heights that the pre-analysis assumed.
     sd = np.where(truth.network.observations.held, np.nan, truth.sd)
@@ -89,7 +89,7 @@ def simulate(network: Network, settings: Settings, seed: int, runs: int, log: Lo
     statistics = _ErrorStatistics(design)
     first_values = exact
     all_runs = log.part(_PREANALYSED, 1)
-    for run, values in zip(range(runs), _random_surveys(truth, exact, sd, random)):
+    for run, values in zip(range(runs), _random_surveys(truth, exact, sd, generator)):
         stage = all_runs.part(run / runs, (run + 1) / runs)
         stage.tick()
         if run == 0:
@@ -124,7 +124,7 @@ def _with_random_orientations(design: Solution, generator: np.random.Generator) 
 
 
 def _random_surveys(
-    truth: Solution, exact: np.ndarray, sd: np.ndarray, random: np.random.Generator
+    truth: Solution, exact: np.ndarray, sd: np.ndarray, generator: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Observed values without end: exact + sd · D⁻¹ z, where z is standard normal and D decorrelates the rows."""
     o, rows = truth.network.observations, truth.rows
@@ -132,7 +132,7 @@ def _random_surveys(
     factorised = None if decorrelation is None else splu(decorrelation.tocsc())
     horizontal_angles = o.angular & ~is_kind(o.kind, "zenith")
     while True:
-        noise = random.standard_normal(rows.size)
+        noise = generator.standard_normal(rows.size)
         if factorised is not None:
             noise = factorised.solve(noise)
         values = exact.copy()
