@@ -19,6 +19,7 @@ from ..quality.status import Status, station_statuses
 from .sheet import Sheet
 from .verdict import outcome_of
 
+_ZERO_ANGLE = 1e-10  # radians: a reading of zero that is adjusted by less stays 0, and does not become 360° by rounding
 _STATUSES = np.array([status.name.lower() for status in Status], object)
 _ROLES = np.array([role.name.lower() for role in Role], object)
 
@@ -123,7 +124,8 @@ def residuals_sheet(result: Result) -> Sheet:
     names = np.append(network.stations.name, None)  # type: ignore[arg-type]
     adjusted = o.value + solution.residual
     # Keep the adjusted value in the turn of the observed one, but never below zero for a positive reading.
-    adjusted = np.where(o.angular & (o.value >= 0) & (adjusted < 0), adjusted + math.tau, adjusted)
+    below_zero = o.angular & (o.value >= 0) & (adjusted < 0)
+    adjusted[below_zero] = np.where(adjusted[below_zero] < -_ZERO_ANGLE, adjusted[below_zero] + math.tau, 0.0)
     columns = {
         "obs": o.label,
         "type": np.array([kind.name for kind in KINDS], object)[o.kind],

@@ -274,3 +274,9 @@ def test_a_height_in_the_geometry_is_in_the_length_unit():
     assert run("adjustnetwork", STATIONS=marks, OBSERVATIONS=rows, LENGTH_UNIT=1).by("POINTS")["P"]["height"] == approx(
         252.75
     )
+
+
+@pytest.mark.parametrize(("east", "adjusted"), [(-1e-9, 0), (-0.001, 360 - math.degrees(1e-5))])
+def test_an_adjusted_zero_becomes_360_only_if_it_is_really_below_zero(adjust, east, adjusted):
+    marks = [ORIGIN, {**ORIGIN, "name": "P", "east": east, "north": 100}]
+    assert adjust(marks, northward()).residuals[0]["adjusted"] == approx(adjusted, abs=1e-9)
