@@ -8,6 +8,7 @@ from typing import Any
 from ...engine.design.fieldwork import set_names
 from ...engine.design.simulation import simulate
 from ...engine.outputs.simulation import errors_sheet, simulated_sheet, simulation_sentences, simulation_values
+from ...engine.parameters import adjustment as declared
 from ...engine.report.simulation import simulation_report
 from .. import parameters as p
 from ..base import Algorithm
@@ -46,7 +47,7 @@ class SimulateSurvey(Algorithm):
             p.integer("RUNS", "Runs", "How many surveys to simulate. 1 is enough for test data.", 100, 1, 1_000_000),
             *p.advanced(
                 p.integer("SEED", "Seed", "Any whole number. Another seed gives other errors.", 1, 0),
-                p.number("CONFIDENCE", "Confidence (%)", "Of the ellipses, in per cent.", 95, 1, 99.999),
+                *p.declared(replace(declared.CONFIDENCE, help="Of the ellipses, in per cent.")),
             ),
             p.sink("OUTPUT", "Simulated observations", "Those of the first run, with their std. dev.", p.LINE),
             p.sink("ERRORS", "Simulated errors", "Each station's predicted and empirical errors, in mm.", p.POINT),
@@ -61,7 +62,7 @@ class SimulateSurvey(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         given, tables = read_design(run)
         network, log = given.network, run.log
-        settings = replace(given.settings, confidence=run.number("CONFIDENCE") / 100)
+        settings = given.settings
         simulation = simulate(network, settings, run.integer("SEED"), run.integer("RUNS"), log.part(*_SIMULATING))
         run.tell(simulation.agrees, simulation_sentences(simulation))
         warn_of_output_units(run, "OUTPUT")

@@ -8,11 +8,12 @@ from typing import Callable
 from ..errors import InputError
 from ..log import Log, Note
 from ..network.units import FOOT, US_FOOT, LengthUnit
+from ..network.values import LARGEST_NUMBER
 from .numbering import Numbering
 from .options import ImportOptions
 from .places import file_place, line_error
 from .skipped import Skipped
-from .survey import LARGEST_NUMBER, CorrelationRow, ObservationRow, StationRow, Survey
+from .survey import CorrelationRow, ObservationRow, StationRow, Survey
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,2})?", re.ASCII)
 _LINES_PER_TICK = 4096  # between two looks at the cancel button

@@ -18,8 +18,6 @@ from ..network.model import make_observations
 from ..network.setups import with_setups_and_shots
 from ..network.table import Table
 
-LARGEST_NUMBER = 1e12  # in a survey file: anything larger is damage, and its square could overflow
-
 
 class StationRow(NamedTuple):
     """A row of the station layer. `role` is that of the position, and `role_h` that of the height."""

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from ..errors import InputError
 from ..geodesy.proj_thread import crs_facts
 from ..log import Log
+from ..network.values import LARGEST_NUMBER
 from .degrees import LARGEST_READING
 from .places import line_error
-from .survey import LARGEST_NUMBER
 
 
 def xml_number(text: str, what: str, name: str, line: int) -> float | None:

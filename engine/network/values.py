@@ -10,6 +10,7 @@ from typing import Any
 from ..formula_guard import unguarded
 from .units import DEGREE, GON, AngleUnit
 
+LARGEST_NUMBER = 1e12  # in a file or a layer: anything larger is damage, and its square could overflow
 _TYPOGRAPHY = str.maketrans(
     {
         **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"),
@@ -68,7 +69,7 @@ def parse_number(cell: Any) -> float:
                 raise ValueError("is not a number. Write digits only, without a unit")
             plain = text.replace(grouped.group(1), "").replace(",", ".")
         number = float(plain)
-    if abs(number) > 1e12:
+    if abs(number) > LARGEST_NUMBER:
         raise ValueError("is too large to be a survey value. Correct it")
     return number
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..network.table import Table
 from ..network.units import AngleUnit, Units
-from ..network.values import parse_angle, parse_flag, parse_name, parse_number
+from ..network.values import LARGEST_NUMBER, parse_angle, parse_flag, parse_name, parse_number
 
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
 
@@ -133,4 +133,4 @@ def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
         plain = np.fromiter(map(float, cells), float)
     except (ValueError, TypeError, OverflowError):
         return None
-    return None if (np.abs(plain) > 1e12).any() else plain
+    return None if (np.abs(plain) > LARGEST_NUMBER).any() else plain

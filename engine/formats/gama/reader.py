@@ -7,8 +7,9 @@ from typing import Callable
 
 from ...errors import InputError
 from ...log import Log
+from ...network.values import LARGEST_NUMBER
 from ..places import line_error
-from ..survey import LARGEST_NUMBER, CorrelationRow, ObservationRow, Survey, completed
+from ..survey import CorrelationRow, ObservationRow, Survey, completed
 from ..xml_tree import stream
 from .schema import ANGLE_DEFAULTS, CLUSTERS, STATUSES, TYPES, check_element
 from .usage import Point, disable_unused, station_rows

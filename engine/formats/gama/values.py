@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from scipy.linalg import lapack
 
+from ...network.values import LARGEST_NUMBER
 from ..degrees import DEGREES_PER_GON
-from ..survey import LARGEST_NUMBER
 
 SECONDS_PER_CC = 0.324  # a cc is 0.0001 gon
 _SEXAGESIMAL = re.compile(r"\s*([+-]?)(\d{1,9})-(\d{1,9})-(\d{1,9}(?:\.\d*)?|\.\d+)\s*")
